@@ -1,0 +1,61 @@
+"""The IEEE 24-bus case of Park (2022). Its README, in networks/ieee24, gives the sources."""
+
+import logging
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pypsa
+from scipy import stats
+from scipy.linalg import block_diag
+
+from pypsa_reservefeas.scenarios.arta import Arta
+from pypsa_reservefeas.scenarios.network import with_scenarios
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_SHIPPED = _PACKAGE / "networks" / "ieee24"
+FOLDER = _SHIPPED if _SHIPPED.is_dir() else _PACKAGE.parent / "networks" / "ieee24"
+"""The case as a PyPSA CSV folder: inside the package when installed, beside it in a checkout."""
+
+
+def ieee24(scenarios: int | None = 100, seed: int = 0) -> pypsa.Network:
+    """Return the paper's 24-bus system on a summer day, with sampled scenarios of load, wind and solar.
+
+    A seed always gives the same network, and a larger count only adds scenarios. With `scenarios=None`,
+    the network is deterministic: median load, mean wind and mean solar.
+    """
+    if scenarios is None:
+        return _read()
+    samples = process().sample(scenarios, seed)
+    return with_scenarios(_read(), samples, units="pu")
+
+
+def _read() -> pypsa.Network:
+    """Open the folder without PyPSA's notes on the import, which are of no use to the caller."""
+    log = logging.getLogger("pypsa.network.io")
+    level, legacy = log.level, pypsa.options.api.legacy_string_dtype
+    log.setLevel(logging.ERROR)
+    try:
+        with pypsa.option_context("api.legacy_string_dtype", legacy is not False), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pypsa\.")
+            return pypsa.Network(FOLDER)
+    finally:
+        log.setLevel(level)
+
+
+@cache
+def process() -> Arta:
+    """Return the case's process: load over its median, and wind and solar per unit, each independent."""
+    figures = pd.read_csv(FOLDER / "uncertainty" / "distributions.csv")
+    lags = pd.read_csv(FOLDER / "uncertainty" / "autocorrelations.csv", index_col="series")
+    marginals = {
+        name: [stats.beta(hour.a, hour.b, hour.low, hour.high - hour.low) for hour in hours.itertuples()]
+        for name, hours in figures.groupby("series")
+    }
+    given = Arta.from_distributions(marginals, {name: row.tolist() for name, row in lags.iterrows()})
+    history = pd.read_csv(FOLDER / "uncertainty" / "solar.csv", index_col="time", parse_dates=True)
+    solar = Arta.fit(history, order=given.order)
+    base = np.array([block_diag(*lag) for lag in zip(given.base, solar.base, strict=True)])
+    return Arta(given.series + solar.series, given.times, given.marginals + solar.marginals, base)

@@ -1,0 +1,83 @@
+"""Find the loads or generators that each series stands for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.scenarios.checks import known_series
+
+Where = Mapping[str, str | Sequence[str] | None]
+COMPONENTS = ("Load", "Generator")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Some loads, or some generators, that share one series."""
+
+    component: str
+    names: list[str]
+
+
+def find_targets(n: pypsa.Network, series: list[str], mapping: Where | None) -> dict[str, Target]:
+    """Return the target of each series that has one. A series that `mapping` omits goes by its own name."""
+    if mapping is not None and not isinstance(mapping, Mapping):
+        raise InputError(f"mapping is {mapping!r}. Give a dict from series to names or carriers.")
+    mapping = {str(name): where for name, where in (mapping or {}).items()}
+    known_series("mapping", mapping, series)
+    targets: dict[str, Target] = {}
+    owners: dict[tuple[str, str], str] = {}
+    for name in series:
+        where = mapping.get(name, name)
+        labels = [] if where is None else list(where) if pd.api.types.is_list_like(where) else [where]
+        found = [_find(n, name, str(label)) for label in labels]
+        if not found:
+            continue
+        if len({target.component for target in found}) > 1:
+            raise InputError(
+                f"Series {name!r} is mapped to both loads and generators: {where}. Keep one kind."
+            )
+        target = Target(found[0].component, list(dict.fromkeys(m for one in found for m in one.names)))
+        for member in target.names:
+            if (owner := owners.setdefault((target.component, member), name)) != name:
+                raise InputError(
+                    f"{target.component} {member!r} would follow both series {owner!r} and {name!r}. "
+                    "Map them to names that don't overlap."
+                )
+        targets[name] = target
+    if not targets:
+        raise InputError("Every series is left out. Map at least one to loads or generators.")
+    return targets
+
+
+def _find(n: pypsa.Network, series: str, label: str) -> Target:
+    """Look for a name, then for a carrier, then for "load", which means all loads."""
+    prefix, _, rest = label.partition(":")
+    components, wanted = ((prefix,), rest) if prefix in COMPONENTS and rest else (COMPONENTS, label)
+    tables = {component: n.components[component].static for component in components}
+    by_name = [Target(c, [wanted]) for c, table in tables.items() if wanted in table.index]
+    by_carrier = [
+        Target(c, list(members))
+        for c, table in tables.items()
+        if len(members := table.index[(table["carrier"] == wanted) & table["active"]])
+    ]
+    if len(found := by_name or by_carrier) > 1:
+        raise InputError(
+            f"{wanted!r} matches both loads and generators. "
+            f"Map series {series!r} to 'Load:{wanted}' or 'Generator:{wanted}'."
+        )
+    if found:
+        return found[0]
+    loads = n.components["Load"].static
+    if label.lower() in ("load", "loads") and loads["active"].any():
+        return Target("Load", list(loads.index[loads["active"]]))
+    known = [c for table in tables.values() for c in table["carrier"] if c]
+    known += ["load"] * len(loads.index[:1]) + [name for table in tables.values() for name in table.index]
+    alike = [name for name in known if name.casefold() == wanted.casefold()]
+    raise InputError(
+        f"Series {series!r}: the network has no load, generator or carrier named {wanted!r}. "
+        f"{suggest(alike[0] if alike else wanted, known)} "
+        f"Say where it goes with mapping={{{series!r}: NAME}}, or leave it out with None."
+    )
