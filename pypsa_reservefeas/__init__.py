@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "Reserve": "rules",
+    "Reserve": "reserve",
     "ReserveFeasibility": "api",
     "reserve_feasibility": "api",
     "solve": "api",

@@ -1,0 +1,99 @@
+"""From a network and the rules to a `Problem`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.problem import assets
+from pypsa_reservefeas.problem.grid import electric_buses, read_grid
+from pypsa_reservefeas.problem.parts import Cube, Problem, Vector
+from pypsa_reservefeas.problem.products import read_product
+from pypsa_reservefeas.problem.start import read_start
+from pypsa_reservefeas.problem.support import refuse_unsupported
+from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.rules import Rules
+
+
+def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Problem:
+    """Read and check `n`, and leave it as it is."""
+    if not isinstance(n, pypsa.Network):
+        raise InputError(
+            f"Expected a pypsa.Network, not {type(n).__name__}. Open a file with pypsa.Network(path)."
+        )
+    window = _window(n, snapshots)
+    refuse_unsupported(n, window)
+    tables = {c: Table(n, c, window) for c in ("Bus", "Generator", "Link", "StorageUnit", "Store", "Load")}
+    buses, generators, links = tables["Bus"].names, tables["Generator"], tables["Link"]
+    if not len(generators.names):
+        raise InputError("The network has no active generator. Add some, or check that it was read whole.")
+    probability = _probabilities(n)
+    electric = electric_buses(tables["Bus"])
+    island, branches = read_grid(n, tables["Bus"])
+    ports = assets.read_ports(links, buses)
+    storage_hours = _weighting(n, "stores", window)
+    problem = Problem(
+        rules=rules,
+        snapshots=window,
+        scenarios=n.scenarios if n.has_scenarios else None,
+        probability=probability,
+        weight=_weighting(n, "objective", window),
+        hours=_hours(n, storage_hours),
+        storage_hours=storage_hours,
+        buses=buses,
+        island=island,
+        generators=assets.read_generators(
+            generators, buses, rules.redispatch_cost, read_start(n, generators, probability)
+        ),
+        links=assets.read_links(links, ports, electric, island, read_start(n, links, probability)),
+        link_ports=ports,
+        storage=assets.read_storage(tables["StorageUnit"], buses),
+        stores=assets.read_stores(tables["Store"], buses),
+        loads=assets.read_loads(tables["Load"], buses),
+        branches=branches,
+    )
+    return replace(
+        problem, products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves)
+    )
+
+
+def _window(n: pypsa.Network, snapshots: Sequence | pd.Index | None) -> pd.Index:
+    if snapshots is None or isinstance(n.snapshots, pd.MultiIndex):
+        return n.snapshots
+    positions = n.snapshots.get_indexer(pd.Index(snapshots))
+    if not len(positions) or (positions < 0).any():
+        raise InputError(
+            "snapshots is empty, or holds labels that the network lacks. Take them from n.snapshots."
+        )
+    return n.snapshots[positions]
+
+
+def _probabilities(n: pypsa.Network) -> Vector:
+    if not n.has_scenarios:
+        return np.ones(1)
+    weights = n.scenario_weightings["weight"].to_numpy(dtype=float)
+    if not (weights >= 0).all() or abs(weights.sum() - 1) > 1e-4:
+        raise InputError(
+            f"The scenario weights sum to {weights.sum():g}, and the least is {weights.min():g}. "
+            "Give probabilities: 0 or more, summing to 1."
+        )
+    return weights
+
+
+def _weighting(n: pypsa.Network, column: str, window: pd.Index) -> Cube:
+    weights = n.snapshot_weightings[column].loc[window].to_numpy(dtype=float)
+    for t in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
+        raise InputError(f"snapshot_weightings.{column} is {weights[t]:g} at {window[t]}. Give 0 or more.")
+    return weights[None, :, None]
+
+
+def _hours(n: pypsa.Network, storage_hours: Cube) -> Cube:
+    """PyPSA keeps elapsed time in the `stores` weighting. Where that was left at 1, trust evenly spaced times."""
+    if (storage_hours == 1).all() and isinstance(n.snapshots, pd.DatetimeIndex):
+        steps = n.snapshots.diff()[1:].unique()
+        if len(steps) == 1:
+            return storage_hours * (steps[0] / pd.Timedelta(hours=1))
+    return storage_hours

@@ -1,0 +1,61 @@
+"""The state of generators and links before the first snapshot."""
+
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.table import Table, squeezed
+
+
+def read_start(n: pypsa.Network, table: Table, probability: Cube) -> dict[str, Any]:
+    """Return the `Fleet` fields of the initial state.
+
+    They come from the columns, unless the snapshots start later than the network's and it holds results
+    for the earlier ones. PyPSA does the same.
+    """
+    committable = table.flag("committable")
+    is_unit = committable | table.flag("reserve_provider")
+    up, down = (
+        table.shared(c, table.number(c, 0), committable)[0, 0] for c in ("up_time_before", "down_time_before")
+    )
+    was_on = ((up > 0) & (down == 0)) | ~committable
+    held_for = np.where(was_on, up, np.where(down > 0, down, np.inf))
+    output = np.where(was_on, table.shared("p_init", table.number("p_init"), is_unit), 0.0)
+    reserves = [
+        table.shared(c, table.price(c, 0), is_unit)[0, 0] for c in ("reserve_up_init", "reserve_down_init")
+    ]
+
+    earlier = n.snapshots[: n.snapshots.get_loc(table.snapshots[0])]
+    flow = "p0" if table.component == "Link" else "p"
+    if len(earlier) and len(table.names) and not table.dynamic[flow].empty:
+        past = Table(n, table.component, earlier)
+        if not table.dynamic["status"].empty:
+            for on in (past.series("status", 1)[0] + np.zeros((len(earlier), 1)) > 0.5) | ~committable:
+                held_for, was_on = np.where(on == was_on, held_for + 1, 1), on
+        output, reserves = _last_results(Table(n, table.component, earlier[-1:]), flow, is_unit, probability)
+        output = np.where(was_on, output, 0.0)
+    return {
+        "was_on": was_on,
+        "held_for": held_for,
+        "p_before": squeezed(output),
+        "up_before": reserves[0] * was_on,
+        "down_before": reserves[1] * was_on,
+    }
+
+
+def _last_results(last: Table, flow: str, is_unit: Cube, probability: Cube) -> tuple[Cube, list[Cube]]:
+    """Return output and reserves in the snapshot before. Units start from what was scheduled for them."""
+    output = last.series(flow)
+    expected = output if len(output) == 1 else np.tensordot(probability, output, axes=1)[None]
+    reserves = [last.series(f"reserve_{direction}", 0)[0, 0] for direction in ("up", "down")]
+    if last.component == "Link":
+        return np.where(is_unit, expected, output), reserves
+    scheduled = last.series("p_scheduled")
+    # A later solve without the hook leaves our frames behind, and they no longer add up to its output.
+    if np.allclose(
+        scheduled + last.series("redispatch_up") - last.series("redispatch_down"), output, atol=1e-4
+    ):
+        return np.where(is_unit, scheduled[:1], output), reserves
+    return np.where(is_unit, expected, output), [0 * reserve for reserve in reserves]

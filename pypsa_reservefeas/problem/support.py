@@ -1,0 +1,89 @@
+"""Which of PyPSA's features are refused, and which need PyPSA's own model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.problem.table import Table
+
+_NOMINAL = {"Generator": "p", "Link": "p", "StorageUnit": "p", "Store": "e", "Line": "s", "Transformer": "s"}
+_SET_POINTS = ("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set")
+_LIMITS = ("e_sum_min", "e_sum_max", "v_ang_min", "v_ang_max")
+
+
+def refuse_unsupported(n: pypsa.Network, snapshots: pd.Index) -> None:
+    """Raise for a feature whose interplay with a shared commitment the model doesn't describe."""
+    if isinstance(n.snapshots, pd.MultiIndex):
+        raise UnsupportedError("Investment periods are not supported. Solve each period as its own network.")
+    for component in ("Generator", "Link", "Process"):
+        if n.components[component].static.empty:
+            continue
+        table = Table(n, component, snapshots)
+        committable = table.flag("committable")
+        is_unit = committable | table.flag("reserve_provider")
+        curves = {name for attr in _piecewise(n, component) for name in _curve_names(n, component, attr)}
+        refused = {
+            "is maintainable": (table.flag("maintainable"), "Give its outage as p_max_pu."),
+            "is committable and modular (p_nom_mod)": (
+                committable & (table.number("p_nom_mod", 0) > 0).any(axis=(0, 1)),
+                "Add each module as a unit of its own.",
+            ),
+            "is committable or holds reserve, and has a piecewise curve": (
+                is_unit & table.names.isin(curves),
+                "Give it a linear marginal_cost and efficiency.",
+            ),
+            "holds reserve, and has a delay": (
+                table.flag("reserve_provider") & _delayed(table),
+                "Set the delay to 0.",
+            ),
+            "is committable or holds reserve": (is_unit & (component == "Process"), "Write it as a Link."),
+        }
+        for fault, (members, remedy) in refused.items():
+            for name in table.names[members]:
+                raise UnsupportedError(f"{component} {name!r} {fault}, which is not supported. {remedy}")
+
+
+def beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> str | None:
+    """Name a feature that `Problem` doesn't hold, so that PyPSA has to build the model."""
+    return next(_features(n, snapshots), None)
+
+
+def _features(n: pypsa.Network, snapshots: pd.Index) -> Iterator[str]:
+    if n.has_risk_preference:
+        yield "a risk preference"
+    if not n.components["GlobalConstraint"].static.empty:
+        yield "global constraints"
+    if not n.components["Process"].static.empty:
+        yield "processes"
+    for component, letter in _NOMINAL.items():
+        if n.components[component].static.empty:
+            continue
+        table = Table(n, component, snapshots)
+        columns = [column for column in _SET_POINTS + _LIMITS if column in table.static]
+        found = {
+            "extendable capacity": table.flag(f"{letter}_nom_extendable").any(),
+            "a piecewise curve": _piecewise(n, component),
+            "marginal_cost_quadratic": table.series("marginal_cost_quadratic", 0).any(),
+            "a delay": _delayed(table).any(),
+            "a phase shift": table.series("phase_shift", 0).any()
+            or (table.number("phase_shift_min") < table.number("phase_shift_max")).any(),
+            "an `active` that differs between scenarios": not table.active.all(),
+            **{column: np.isfinite(table.series(column)).any() for column in columns},
+        }
+        yield from (f"{feature} on a {component}" for feature, present in found.items() if present)
+
+
+def _delayed(table: Table) -> np.ndarray:
+    delays = [table.number(c, 0).any(axis=(0, 1)) for c in table.static if c.startswith("delay")]
+    return np.any([np.zeros(len(table.names), bool), *delays], axis=0)
+
+
+def _piecewise(n: pypsa.Network, component: str) -> list[str]:
+    return [attr for attr, curve in n.components[component].piecewise.items() if not curve.empty]
+
+
+def _curve_names(n: pypsa.Network, component: str, attr: str) -> pd.Index:
+    return n.components[component].piecewise[attr].columns.unique("name")

@@ -1,0 +1,68 @@
+"""The options of the model, validated."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+from pypsa_reservefeas import checks
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.reserve import Reserve
+
+LEVELS = ("none", "ramp", "full")
+METHODS = ("auto", "extensive", "decompose")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The options alone. `ReserveFeasibility` documents them, and adds the call that makes them a hook."""
+
+    level: str = "full"
+    lookahead: int = 1
+    reserves: Sequence[Reserve] = (Reserve("up", share=0.1), Reserve("down", share=0.1))
+    redispatch_cost: float = 2000.0
+    shedding_cost: float = 5000.0
+    firm_renewables: bool = True
+    method: str = "auto"
+
+    def __post_init__(self) -> None:
+        checks.choice("level", self.level, LEVELS)
+        checks.choice("method", self.method, METHODS)
+        if not isinstance(self.lookahead, Integral) or isinstance(self.lookahead, bool) or self.lookahead < 1:
+            raise InputError(
+                f"lookahead={self.lookahead!r} can't be used. Give a whole number of snapshots, 1 or more. "
+                "For no lookahead, use level='ramp'."
+            )
+        clean = {
+            "lookahead": int(self.lookahead),
+            "reserves": _products(self.reserves),
+            "redispatch_cost": checks.amount("redispatch_cost", self.redispatch_cost),
+            "shedding_cost": checks.amount("shedding_cost", self.shedding_cost),
+            "firm_renewables": checks.flag("firm_renewables", self.firm_renewables),
+        }
+        for option, value in clean.items():
+            object.__setattr__(self, option, value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the options as values that JSON can hold."""
+        return {**vars(self), "reserves": [reserve.to_dict() for reserve in self.reserves]}
+
+    @classmethod
+    def from_dict(cls, options: Mapping[str, Any]) -> Self:
+        """Rebuild the options from `to_dict`, or from `Schedule.options`."""
+        given = dict(options)
+        if "reserves" in given:
+            given["reserves"] = [Reserve(**reserve) for reserve in given["reserves"]]
+        return cls(**given)
+
+
+def _products(reserves: Any) -> tuple[Reserve, ...]:
+    products = tuple(reserves) if isinstance(reserves, Iterable) else (reserves,)
+    if not all(isinstance(product, Reserve) for product in products):
+        raise InputError(
+            f"reserves={reserves!r} can't be used. Give a list such as [Reserve('up', share=0.1)], or [] for none."
+        )
+    names = [product.name for product in products]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two reserves are named {twice[0]!r}. Give each its own name=.")
+    return products

@@ -1,0 +1,136 @@
+"""The `Schedule` class."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.schedule.file import read_fields, write_fields
+from pypsa_reservefeas.schedule.network import network_fields
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """A day-ahead decision, from this package or from anywhere else. Frames have a row for each snapshot.
+
+    Attributes
+    ----------
+    status : 1 where a committable generator is on.
+    dispatch : scheduled output of the generators, in MW.
+    reserve_up, reserve_down : spinning reserve of the generators, in MW. Left out, they are 0.
+    held : MW of each product, with the columns (product, component, name). It covers links and storage
+        units too, and what a generator holds while it is off.
+    link_status : 1 where a committable link is on.
+    shortfall : MW missing of each soft requirement.
+    capacity : the size chosen for each extendable asset, by (component, name).
+    objective, bound : the true expected cost, and a proven lower bound on that of any schedule.
+    costs : the objective by kind.
+    termination : "optimal" (within the gap asked for), "time_limit", "interrupted", or "unknown".
+    method : "decompose" or "extensive", where this package solved it.
+    trace : the solver's progress: seconds, cost and bound.
+    options : the rules it was solved under; `ReserveFeasibility.from_dict` rebuilds them.
+    """
+
+    status: pd.DataFrame
+    dispatch: pd.DataFrame
+    reserve_up: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reserve_down: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _: KW_ONLY
+    held: pd.DataFrame = field(default_factory=pd.DataFrame)
+    link_status: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shortfall: pd.DataFrame = field(default_factory=pd.DataFrame)
+    capacity: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    objective: float = math.nan
+    bound: float = math.nan
+    costs: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    termination: str = "unknown"
+    method: str = ""
+    seconds: float = math.nan
+    trace: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["seconds", "cost", "bound"]))
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispatch", _numbers("dispatch", self.dispatch, None))
+        for key in ("status", "reserve_up", "reserve_down", "held", "link_status", "shortfall"):
+            frame = _numbers(key, getattr(self, key), self.dispatch.index)
+            if key.startswith("reserve") and frame.columns.empty:
+                frame = self.status * 0.0
+            if key in ("status", "reserve_up", "reserve_down"):
+                for name in frame.columns.difference(self.dispatch.columns):
+                    raise InputError(
+                        f"Schedule: {key} has {name!r}, which dispatch lacks. {suggest(name, self.dispatch)}"
+                    )
+            object.__setattr__(self, key, frame)
+
+    @property
+    def snapshots(self) -> pd.Index:
+        return self.dispatch.index
+
+    @property
+    def gap(self) -> float:
+        """The most that any other schedule could save, as a fraction of the objective."""
+        saving = self.objective - self.bound
+        return 0.0 if saving <= 0 else saving / max(abs(self.objective), 1e-9)
+
+    @classmethod
+    def from_network(cls, n: pypsa.Network) -> Self:
+        """Read the day-ahead decision of a solved network, whether or not the hook solved it."""
+        return cls(**network_fields(n))
+
+    @classmethod
+    def from_netcdf(cls, path: str | PathLike[str]) -> Self:
+        """Open a file that `to_netcdf` wrote."""
+        return cls(**read_fields(path))
+
+    def to_netcdf(self, path: str | PathLike[str]) -> None:
+        """Save everything the schedule holds. The file is written whole or not at all."""
+        write_fields(vars(self), path)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"size": f"{len(self.snapshots)} snapshots, {self.dispatch.shape[1]} generators"}
+        if math.isfinite(self.objective):
+            facts["cost"] = f"{self.objective:,.2f}"
+        if math.isfinite(self.bound):
+            saving = max(self.objective - self.bound, 0)
+            facts["gap"] = f"{self.gap:.3%}, or {saving:,.2f} ({self.termination.replace('_', ' ')})"
+        facts["committed"] = f"{self.status.to_numpy().sum():g} unit-snapshots"
+        up, down = (frame.sum(axis=1).mean() for frame in (self.reserve_up, self.reserve_down))
+        facts["mean reserve"] = f"{up:,.1f} MW up, {down:,.1f} MW down"
+        if self.shortfall.to_numpy().any():
+            facts["shortfall"] = f"up to {self.shortfall.to_numpy().max():,.1f} MW"
+        return facts
+
+    def __repr__(self) -> str:
+        return "\n".join(["Schedule", *(f"  {key:<13}{text}" for key, text in self._facts().items())])
+
+    def _repr_html_(self) -> str:
+        return pd.Series(self._facts()).to_frame("Schedule").to_html()
+
+
+def _numbers(key: str, frame: Any, snapshots: pd.Index | None) -> pd.DataFrame:
+    """Return a copy of the frame in floats, its rows in the order of `snapshots`."""
+    if frame is None or (isinstance(frame, pd.DataFrame) and frame.columns.empty):
+        return pd.DataFrame(index=snapshots, dtype=float)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Schedule: {key} is a {type(frame).__name__}. Give a DataFrame of snapshots by names."
+        )
+    for labels in (frame.index, frame.columns):
+        for label in labels[labels.duplicated()]:
+            raise InputError(f"Schedule: {key} has {label!r} twice. Keep one.")
+    if snapshots is not None:
+        if len(frame) != len(snapshots) or not snapshots.isin(frame.index).all():
+            raise InputError(f"Schedule: {key} and dispatch have different snapshots. Give them one index.")
+        frame = frame.reindex(snapshots)
+    numeric = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
+    numbers = (frame if numeric else frame.apply(pd.to_numeric, errors="coerce")).astype(float)
+    for t, i in np.argwhere(~np.isfinite(numbers.to_numpy()))[:1]:
+        raise InputError(
+            f"Schedule: {key} of {frame.columns[i]!r} is {frame.iat[t, i]} at {frame.index[t]}. Give a number."
+        )
+    return numbers
