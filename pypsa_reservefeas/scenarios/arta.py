@@ -12,7 +12,7 @@ import xarray as xr
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.files.atomic import PathLike
 from pypsa_reservefeas.scenarios import gaussian, storage
-from pypsa_reservefeas.scenarios.checks import generator, known_series, whole
+from pypsa_reservefeas.scenarios.checks import by_series, generator, known_series, whole
 from pypsa_reservefeas.scenarios.days import DAY, correlations, fold, following, require_every_time
 from pypsa_reservefeas.scenarios.marginals import Marginal, empirical, from_scipy
 from pypsa_reservefeas.scenarios.matching import Transfer
@@ -55,14 +55,11 @@ class Arta:
         if order is None:
             order = max(min(max(steps // 12, 2), 8, steps - 1, MAX_STATES // len(series) - 1), 1)
         _check_order(order, steps, len(series))
-        if marginals is not None and not isinstance(marginals, Mapping):
-            marginals = dict.fromkeys(series, marginals)
-        given = {str(name): one for name, one in (marginals or {}).items()}
-        known_series("marginals", given, series)
+        given = by_series("marginals", marginals, series, None)
         if (~np.isnan(days.values)).sum(axis=0).max() < 2:
             logger.warning("The history holds a single day, so every sample repeats it.")
         shapes = [
-            from_scipy(name, given[name], steps, observed) if name in given else empirical(observed)
+            empirical(observed) if given[name] is None else from_scipy(name, given[name], steps, observed)
             for name, observed in zip(series, np.moveaxis(days.values, 2, 0), strict=True)
         ]
         return cls(series, days.times, shapes, _solve(series, shapes, correlations(days.values, order)))

@@ -1,7 +1,8 @@
 """Checks of the small options that the scenario functions share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,9 @@ def within(name: str, value: object, low: float, high: float = np.inf) -> float:
     """Return `value` if it is a finite number from `low` to `high`."""
     if not isinstance(value, Real) or not np.isfinite(float(value)) or not low <= float(value) <= high:
         span = f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{name} is {value!r}. Give a number {span}.")
+        raise InputError(
+            f"{name} is {value!r}. Give a {'finite number' if low == -np.inf else 'number ' + span}."
+        )
     return float(value)
 
 
@@ -37,6 +40,14 @@ def known_series(option: str, names: Iterable[object], series: Sequence[str]) ->
             raise InputError(
                 f"{option} names the series {name!r}, which isn't there. {suggest(name, series)}"
             )
+
+
+def by_series(option: str, given: Any, series: Sequence[str], default: Any) -> dict[str, Any]:
+    """Return an option's value for every series, whether it is given for some, for all at once or not."""
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(series, default if given is None else given)
+    known_series(option, given, series)
+    return dict.fromkeys(series, default) | {str(name): value for name, value in given.items()}
 
 
 def generator(seed: int | None) -> np.random.Generator:

@@ -10,7 +10,7 @@ import xarray as xr
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.scenarios.align import at_snapshots
 from pypsa_reservefeas.scenarios.branching import Varying, branch
-from pypsa_reservefeas.scenarios.checks import known_series, one_of, within
+from pypsa_reservefeas.scenarios.checks import by_series, one_of, within
 from pypsa_reservefeas.scenarios.samples import MAX_VALUES, checked, names_of
 from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 
@@ -40,14 +40,7 @@ def with_scenarios(
     check_deterministic(n)
     samples = checked(samples)
     series, scenarios = names_of(samples), names_of(samples, "scenario")
-    units = (
-        dict.fromkeys(series, units)
-        if isinstance(units, str)
-        else {str(k): v for k, v in (units or {}).items()}
-    )
-    scale = {str(name): factor for name, factor in (scale or {}).items()}
-    known_series("units", units, series)
-    known_series("scale", scale, series)
+    units_of, scale_of = _by_series(series, units, scale)
     targets = find_targets(n, series, mapping)
     if len(scenarios) * len(n.snapshots) * sum(len(t.names) for t in targets.values()) > MAX_VALUES:
         raise InputError(
@@ -56,13 +49,42 @@ def with_scenarios(
     values = at_snapshots(samples, n.snapshots)
     varying: Varying = {}
     for name, target in targets.items():
-        one_of(f"The unit of {name!r}", units.get(name), ("MW", "pu", None))
-        drawn = values[:, :, series.index(name)] * within(f"The scale of {name!r}", scale.get(name, 1), 0)
+        drawn = values[:, :, series.index(name)] * scale_of[name]
         if target.component == "Load":
-            _spread_load(n, name, target, drawn, units.get(name), varying)
+            _spread_load(n, name, target, drawn, units_of[name], varying)
         else:
-            _spread_availability(n, name, target, drawn, units.get(name), clip, varying)
+            _spread_availability(n, name, target, drawn, units_of[name], clip, varying)
     return branch(n, pd.Series(samples["weight"].to_numpy(), index=scenarios), varying)
+
+
+def net_load_factors(
+    n: pypsa.Network,
+    series: list[str],
+    mapping: Where | None = None,
+    units: Mapping[str, str] | str | None = None,
+    scale: Mapping[str, float] | None = None,
+) -> dict[str, float]:
+    """Return the MW that one unit of each series adds to the net load, taking a load at its mean `p_set`."""
+    units_of, scale_of = _by_series(series, units, scale)
+    factors = {}
+    for name, target in find_targets(n, series, mapping).items():
+        if target.component == "Load":
+            sign, size = 1, n.get_switchable_as_dense("Load", "p_set")[target.names].mean().sum()
+        else:
+            sign, size = -1, n.components["Generator"].static.loc[target.names, "p_nom"].sum()
+        factors[name] = sign * scale_of[name] * (size if units_of[name] == "pu" else 1)
+    return factors
+
+
+def _by_series(
+    series: list[str], units: Mapping[str, str] | str | None, scale: Mapping[str, float] | None
+) -> tuple[dict[str, str | None], dict[str, float]]:
+    """Return the unit and the scale of every series, checked."""
+    units_of = by_series("units", units, series, None)
+    for name, unit in units_of.items():
+        one_of(f"The unit of {name!r}", unit, ("MW", "pu", None))
+    factors = by_series("scale", scale, series, 1.0)
+    return units_of, {name: within(f"The scale of {name!r}", factor, 0) for name, factor in factors.items()}
 
 
 def check_deterministic(n: pypsa.Network) -> None:
@@ -129,8 +151,8 @@ def _spread_availability(
     if not clip and (drawn.min() < -1e-9 * full or drawn.max() > (1 + 1e-9) * full):
         remedy = f"Give scale={{{name!r}: FACTOR}}, or" if drawn.max() > full else "Correct it, or give"
         raise InputError(
-            f"Series {name!r} runs from {drawn.min():g} to {drawn.max():g} {'MW' if in_mw else 'pu'}, but its "
-            f"generators can give 0 to {full:g}. {remedy} clip=True to cut it to that range."
+            f"Series {name!r} runs from {drawn.min():g} to {drawn.max():g} {'MW' if in_mw else 'pu'}, but "
+            f"its generators can give 0 to {full:g}. {remedy} clip=True to cut it to that range."
         )
     available = (drawn / full).clip(0, 1)
     least, most = (n.get_switchable_as_dense("Generator", key) for key in ("p_min_pu", "p_max_pu"))

@@ -1,0 +1,116 @@
+"""Put rows in order, and deal with those that come twice or are missing."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pypsa_reservefeas.scenarios.days import usual_step
+from pypsa_reservefeas.scenarios.history.body import Body
+
+logger = logging.getLogger(__name__)
+LONGEST_FILL = pd.Timedelta(hours=6)
+GAPS = "Give gaps='keep' to leave gaps open, or gaps='interpolate' to fill those of up to 6 hours."
+ZONE = " If the clock changes for daylight saving there, give timezone=, such as 'Europe/Berlin'."
+
+
+def arrange(
+    body: Body, times: pd.DatetimeIndex, names: list[str], duplicates: str, gaps: str
+) -> pd.DataFrame:
+    """Return the history in order of time, with one row for each."""
+    if times.hasnans or not times.is_monotonic_increasing:
+        order = np.flatnonzero(times.notna())
+        order = order[times[order].argsort(kind="stable")]
+        body, times = replace(body, lines=body.lines[order], values=body.values[order]), times[order]
+    history = pd.DataFrame(body.values, index=times.rename("time"), columns=names, copy=False)
+    if times.has_duplicates:
+        history = _merge(body, history, duplicates)
+        body = replace(body, lines=body.lines[~times.duplicated()])
+    step = _step(body, history.index)
+    if gaps == "error":
+        _refuse_gaps(body, history, step)
+    return _interpolate(body.name, history, step) if gaps == "interpolate" else history
+
+
+def _hint(time: pd.Timestamp, length: pd.Timedelta) -> str:
+    """Mention daylight saving where a repeated or missing stretch looks like it."""
+    likely = time.tz is None and length <= pd.Timedelta(hours=1) and (time.hour <= 3 or time.hour == 23)
+    return ZONE if likely else ""
+
+
+def _merge(body: Body, history: pd.DataFrame, duplicates: str) -> pd.DataFrame:
+    if duplicates == "mean":
+        return history.groupby(level=0).mean()
+    again = np.flatnonzero(history.index.duplicated())
+    now, before = body.values[again], body.values[again - 1]
+    differ = (now != before) & ~(np.isnan(now) & np.isnan(before))
+    if duplicates == "error" and differ.any():
+        which, column = np.argwhere(differ)[0]
+        row = again[which]
+        raise body.error(
+            row,
+            f"{history.index[row]} is also in row {body.lines[row - 1]}, and {history.columns[column]!r} differs: "
+            f"{now[which, column]:.10g} against {before[which, column]:.10g}. Give duplicates='first', 'last' or "
+            f"'mean'.{_hint(history.index[row], pd.Timedelta(0))}",
+        )
+    logger.info("%s: dropped %d repeated row(s).", body.name, len(again))
+    return history[~history.index.duplicated(keep="last" if duplicates == "last" else "first")]
+
+
+def _step(body: Body, times: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the usual step, and refuse a row that falls between two steps."""
+    if len(times) < 2:
+        return pd.Timedelta(hours=1)
+    step = usual_step(times)
+    phase = pd.Series((times - times[0]) % step)
+    if (stray := (phase != phase.mode().iloc[0]).to_numpy()).any():
+        problem = f"{times[np.argmax(stray)]} is off the file's step of {_span(step)}. Keep to one step."
+        raise body.error(np.argmax(stray), problem)
+    return step
+
+
+def _span(length: pd.Timedelta) -> str:
+    minutes = length.total_seconds() / 60
+    return f"{minutes:g} min" if minutes < 60 else f"{minutes / 60:g} h"
+
+
+def _refuse_gaps(body: Body, history: pd.DataFrame, step: pd.Timedelta) -> None:
+    times = history.index
+    if len(jumps := np.flatnonzero(times[1:] - times[:-1] > step)):
+        before, after = times[jumps[0]], times[jumps[0] + 1]
+        length = after - before - step
+        problem = f"there is a gap of {_span(length)} between {before} and {after}. {GAPS}"
+        raise body.error(jumps[0] + 1, problem + _hint(before + step, length))
+    if (empty := np.isnan(history.to_numpy())).any():
+        row, column = np.unravel_index(empty.argmax(), empty.shape)
+        name = history.columns[column]
+        if empty[:, column].all():
+            raise body.error(row, f"the column {name!r} has no values. Remove it, or choose with columns=.")
+        hint = _hint(times[row], step) if empty[row].all() else ""
+        raise body.error(row, f"{name!r} has a gap at {times[row]}. {GAPS}{hint}")
+
+
+def _interpolate(name: str, history: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """Fill short gaps with a straight line. A line across a day would be made-up weather, so long ones stay."""
+    times = history.index
+    jumps = times[1:] - times[:-1]
+    short = np.flatnonzero((jumps > step) & (jumps <= LONGEST_FILL + step))
+    added = [pd.date_range(times[i] + step, times[i + 1] - step, freq=step, unit="us") for i in short]
+    history = history.reindex(times.append(added).sort_values().rename("time"))
+    clock, values = (history.index - times[0]).total_seconds().to_numpy(), history.to_numpy(copy=True)
+    filled = 0
+    for column in values.T:
+        known = ~np.isnan(column)
+        edges = np.concatenate([[-np.inf], clock[known], [np.inf]])
+        after = np.searchsorted(edges, clock)
+        fill = ~known & (edges[after] - edges[after - 1] <= (LONGEST_FILL + step).total_seconds())
+        if fill.any():
+            column[fill] = np.interp(clock[fill], clock[known], column[known])
+            filled += fill.sum()
+    left = np.isnan(values).sum() + ((times[-1] - times[0]) // step + 1 - len(values)) * values.shape[1]
+    if filled or left:
+        logger.warning(
+            "%s: interpolated %d value(s); %d in long gaps or at the ends stay open.", name, filled, left
+        )
+    return pd.DataFrame(values, index=history.index, columns=history.columns, copy=False)
