@@ -1,6 +1,6 @@
 """Reads a PyPSA network once into arrays, and checks it. Only this package knows PyPSA's input columns."""
 
 from pypsa_reservefeas.problem.parts import Branches, Fleet, Loads, Offer, Problem, Product, Storage, Stores
-from pypsa_reservefeas.problem.read import read_problem
+from pypsa_reservefeas.problem.read import check_solvable, read_problem
 
-__all__ = ["Branches", "Fleet", "Loads", "Offer", "Problem", "Product", "Storage", "Stores", "read_problem"]
+__all__ = ["Branches", "Fleet", "Loads", "Offer", "Problem", "Product", "Storage", "Stores", "check_solvable", "read_problem"]

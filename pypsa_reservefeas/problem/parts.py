@@ -41,6 +41,7 @@ class Sized(Assets):
     """Assets with a capacity. Every other limit of theirs is per unit of it."""
 
     size: Vector  # the largest of any scenario
+    scale: Cube  # the share of `size` that exists in each scenario; `min_pu` and `max_pu` include it
     extendable: Vector
     size_max: Vector  # the most it can become: `size` unless extendable
     min_pu: Cube
@@ -89,6 +90,13 @@ class Fleet(Injectors):
         """Where a committable unit can't run in a scenario, though it can in another."""
         unable = (self.max_pu < self.min_pu) | ((self.max_pu == 0) & (self.min_pu == 0))
         return unable & ~unable.all(axis=0) & self.committable
+
+    def reserves_before(self, level: str) -> tuple[Vector, Vector]:
+        """Return R₀⁺ and R₀⁻ as changes of output. Level `none` counts them as 0."""
+        gain = self.gain[0, 0]
+        share = np.divide(level != "none", np.abs(gain), out=np.zeros(len(self)), where=gain != 0)
+        up, down = self.up_before * share, self.down_before * share
+        return np.where(gain > 0, up, down), np.where(gain > 0, down, up)
 
 
 @dataclass(frozen=True)

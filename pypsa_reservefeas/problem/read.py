@@ -11,8 +11,8 @@ from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import assets
 from pypsa_reservefeas.problem.grid import electric_buses, read_grid
 from pypsa_reservefeas.problem.parts import Cube, Problem, Vector
-from pypsa_reservefeas.problem.products import read_product
-from pypsa_reservefeas.problem.start import read_start
+from pypsa_reservefeas.problem.products import check_capability, read_product
+from pypsa_reservefeas.problem.start import read_start, warn_outside_range
 from pypsa_reservefeas.problem.support import refuse_unsupported
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
@@ -58,6 +58,13 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
     return replace(
         problem, products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves)
     )
+
+
+def check_solvable(problem: Problem) -> None:
+    """Make the checks that matter before a solve, but not to the audit of a given schedule."""
+    check_capability(problem)
+    for units in problem.holders[:2]:
+        warn_outside_range(units, problem.rules.level)
 
 
 def _window(n: pypsa.Network, snapshots: Sequence | pd.Index | None) -> pd.Index:

@@ -1,12 +1,15 @@
 """The state of generators and links before the first snapshot."""
 
+import logging
 from typing import Any
 
 import numpy as np
 import pypsa
 
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.parts import Cube, Fleet
 from pypsa_reservefeas.problem.table import Table, squeezed
+
+logger = logging.getLogger(__name__)
 
 
 def read_start(n: pypsa.Network, table: Table, probability: Cube) -> dict[str, Any]:
@@ -59,3 +62,16 @@ def _last_results(last: Table, flow: str, is_unit: Cube, probability: Cube) -> t
     ):
         return np.where(is_unit, scheduled[:1], output), reserves
     return np.where(is_unit, expected, output), [0 * reserve for reserve in reserves]
+
+
+def warn_outside_range(units: Fleet, level: str) -> None:
+    """Warn of units whose output and reserves before the horizon don't fit the first snapshot's range."""
+    up, down = units.reserves_before(level)
+    high, low = units.p_before[0, 0] + up, units.p_before[0, 0] - down
+    most, least = units.max_pu[:, 0].max(axis=0) * units.size, units.min_pu[:, 0].min(axis=0) * units.size
+    for i in np.flatnonzero(units.was_on & ~units.extendable & ((high > most + 1e-6) | (low < least - 1e-6))):
+        logger.warning(
+            "%s %r spans %g to %g MW before the horizon (p_init and the initial reserves), outside its range "
+            "of %g to %g. The range is widened for that snapshot.",
+            *(units.component, units.names[i], low[i], high[i], least[i], most[i]),
+        )

@@ -1,0 +1,56 @@
+"""Puts the families of equations together."""
+
+import numpy as np
+
+from pypsa_reservefeas.formulation.commitment import capacity, commit
+from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
+from pypsa_reservefeas.formulation.lookahead import sustain_calls
+from pypsa_reservefeas.formulation.program import Program
+from pypsa_reservefeas.formulation.ramps import limit_ramps
+from pypsa_reservefeas.formulation.ranges import limit_range
+from pypsa_reservefeas.formulation.requirements import deliver, require
+from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
+from pypsa_reservefeas.formulation.stock import restate
+from pypsa_reservefeas.formulation.storage import back_storage_reserve, operate_storage
+from pypsa_reservefeas.formulation.units import describe
+from pypsa_reservefeas.problem import Problem
+
+
+def formulate(problem: Problem, *, standalone: bool = True, relaxed: bool = False) -> Program:
+    """Return the whole model or, if not `standalone`, only what PyPSA's own model lacks."""
+    program = Program(problem, relaxed)
+    sizes = [capacity(program, assets) for assets in (problem.generators, problem.links, problem.storage)]
+    generation, transfer = dispatch_generators(program, sizes[0]), dispatch_links(program)
+    storage, shed = operate_storage(program), shed_load(program)
+    holdings = [hold_reserves(program, assets) for assets in problem.holders]
+
+    fleets = []
+    for fleet, size, dispatch, held in zip(
+        (problem.generators, problem.links), sizes, (generation, transfer), holdings, strict=False
+    ):
+        members = fleet.take(fleet.is_unit)
+        state = commit(program, members, size.take(fleet.is_unit))
+        units = describe(members, problem.rules.level, state, dispatch.take(fleet.is_unit), held.up, held.down)
+        limit_range(program, units)
+        limit_ramps(program, units)
+        sustain_calls(program, units)
+        limit_response(program, units, held)
+        limit_offline(program, units, held)
+        fleets.append(units)
+    back_storage_reserve(program, storage, holdings[2], sizes[2])
+    for product in problem.products:
+        require(program, product, holdings, fleets)
+
+    if standalone:
+        flows = restate(program, generation.output, transfer.output, storage, shed)
+    else:
+        flows = [
+            program.variable(f"{b.component}-s", b.names, -np.inf, per_scenario=True, stock=True)
+            for b in problem.branches
+        ]
+    if deliverable := [product for product in problem.products if product.option.deliverable]:
+        for branches, flow in zip(problem.branches, flows, strict=True):
+            size = capacity(program, branches)
+            for product in deliverable:
+                deliver(program, product, holdings, branches, flow, size)
+    return program

@@ -1,0 +1,114 @@
+"""What the formulation produces: named blocks of variables, rows and costs."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pypsa_reservefeas.formulation.algebra import Expr, Relation
+from pypsa_reservefeas.problem.parts import Cube, Problem, Vector
+
+# What a solver may assume of a row: a "balance" has one row for each island and snapshot, a "line" rarely
+# binds, and a "plant" row says no more than `Program.plant_room`.
+Role = Literal["", "balance", "line", "plant"]
+
+
+@dataclass(frozen=True)
+class Variables:
+    name: str
+    names: pd.Index
+    cols: Cube  # (snapshot, name); one row if the variable doesn't vary in time
+    lower: Cube
+    upper: Cube
+    per_scenario: bool
+    integer: bool
+    stock: bool  # PyPSA's own model has this variable
+    implied: Any  # by name: whether the bounds only repeat what the rows say
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`lower <= expr <= upper`, the constant moved into the bounds. An absent row has infinite bounds."""
+
+    name: str
+    names: pd.Index
+    expr: Expr
+    lower: Cube
+    upper: Cube
+    role: Role
+
+
+@dataclass(frozen=True)
+class Cost:
+    kind: str
+    expr: Expr
+    stock: bool  # PyPSA's own objective has this cost
+
+
+@dataclass
+class Program:
+    """A two-stage program. A variable of the second stage has one column, which stands for every scenario's."""
+
+    problem: Problem
+    relaxed: bool = False  # commitment may be fractional
+    variables: dict[str, Variables] = field(default_factory=dict)
+    rows: dict[str, Rows] = field(default_factory=dict)
+    costs: list[Cost] = field(default_factory=list)
+    derived: dict[str, tuple[pd.Index, Expr]] = field(default_factory=dict)  # PyPSA's variables in our terms
+    plant_room: tuple[Expr, ...] = ()  # how far each plant's output may lie above its schedule, and below
+    width: int = 0
+
+    def variable(
+        self,
+        name: str,
+        names: pd.Index,
+        lower: Any = 0.0,
+        upper: Any = np.inf,
+        *,
+        per_scenario: bool = False,
+        timed: bool = True,
+        integer: bool = False,
+        stock: bool = False,
+        implied: Any = False,
+    ) -> Expr:
+        """Add a variable for each snapshot and name, and return it as an expression."""
+        shape = (len(self.problem.snapshots), len(names))
+        if not len(names):
+            return Expr.constant(0, shape)
+        cols = self.width + np.arange((shape[0] if timed else 1) * len(names)).reshape(-1, len(names))
+        self.width += cols.size
+        lower, upper = (np.zeros((1, *cols.shape)) + bound for bound in (lower, upper))
+        self.variables[name] = Variables(name, names, cols, lower, upper, per_scenario, integer, stock, implied)
+        return Expr(np.broadcast_to(cols, shape)[..., None], np.ones((1, *shape, 1)), np.zeros((1, *shape)))
+
+    def add(self, name: str, names: pd.Index, relation: Relation, where: Any = True, role: Role = "") -> None:
+        """Add a row for each scenario, snapshot and name that `where` selects."""
+        expr = relation.expr
+        lower, upper = (
+            _moved(bound, expr.const, where, absent)
+            for bound, absent in ((relation.lower, -np.inf), (relation.upper, np.inf))
+        )
+        if (lower > -np.inf).any() or (upper < np.inf).any():
+            bare = Expr(expr.cols, expr.coefs, np.zeros((1, *expr.shape)))
+            self.rows[name] = Rows(name, names, bare, lower, upper, role)
+
+    def charge(self, kind: str, expr: Expr, *, stock: bool = False) -> None:
+        """Add to each scenario's cost. The objective is the expectation of that."""
+        if expr.coefs.any():
+            self.costs.append(Cost(kind, expr, stock))
+
+    def columns(self, attribute: str) -> Vector:
+        """Return a flag of `Variables` for each column."""
+        return np.concatenate([np.full(v.cols.size, getattr(v, attribute)) for v in self.variables.values()])
+
+    def cost_vector(self, cost: Cost) -> Cube:
+        """Return a cost's coefficients as (scenario or 1, column)."""
+        cols = cost.expr.cols.ravel()
+        return np.array([np.bincount(cols, coefs.ravel(), self.width) for coefs in cost.expr.coefs])
+
+
+def _moved(bound: Any, const: Cube, where: Any, absent: float) -> Cube:
+    if np.ndim(bound) == 0 and bound == absent:
+        return np.full((1, *const.shape[1:]), absent)
+    return np.where(where, bound - const, absent)

@@ -1,0 +1,105 @@
+"""Everything that the range, ramp and lookahead rules say about a unit, built once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pypsa_reservefeas.formulation.algebra import Expr
+from pypsa_reservefeas.formulation.commitment import Commitment
+from pypsa_reservefeas.formulation.dispatch import Dispatch
+from pypsa_reservefeas.problem.parts import Cube, Fleet
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Per unit of size. Ranges have one value for every snapshot, and `*_before` is the snapshot before."""
+
+    gmin: Cube  # by scenario
+    gmax: Cube
+    out: Cube  # where the unit is out of service in a scenario
+    lowest: Cube  # the widest range of any scenario in service
+    highest: Cube
+    lowest_before: Cube
+    highest_before: Cube
+    ru: Cube
+    rd: Cube
+    su: Cube
+    sd: Cube
+
+
+@dataclass(frozen=True)
+class Units:
+    """Committable generators or links, and those that provide reserve. Quantities are of their own output."""
+
+    fleet: Fleet
+    limit: Limits
+    state: Commitment
+    dispatch: Dispatch
+    reserve_up: Expr
+    reserve_down: Expr
+    known: Cube  # whether P₀ is
+    p_before: Cube
+    up_before: Cube
+    down_before: Cube
+
+    @property
+    def names(self) -> pd.Index:
+        return self.fleet.names
+
+    @property
+    def high(self) -> Expr:
+        return self.dispatch.scheduled + self.dispatch.up + self.reserve_up
+
+    @property
+    def low(self) -> Expr:
+        return self.dispatch.scheduled - self.dispatch.down - self.reserve_down
+
+
+def describe(fleet: Fleet, level: str, state: Commitment, dispatch: Dispatch, up: Expr, down: Expr) -> Units:
+    """`up` and `down` are reserves at the bus. A unit that consumes there gives up reserve by doing less."""
+    per_mw = np.divide(1, np.abs(fleet.gain), out=np.zeros_like(fleet.gain), where=fleet.gain != 0)
+    same, swapped = per_mw * (fleet.gain > 0), per_mw * (fleet.gain < 0)
+    if swapped.any():
+        up, down = same * up + swapped * down, same * down + swapped * up
+    else:
+        up, down = same * up, same * down
+    known = ~np.isnan(fleet.p_before[:1])
+    p_before = np.where(known, fleet.p_before[:1], 0.0)
+    up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
+    limit = _limits(fleet, state.on.shape, known, p_before - down_before, p_before + up_before)
+    return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
+
+
+def _limits(fleet: Fleet, shape: tuple[int, ...], known: Cube, low_before: Cube, high_before: Cube) -> Limits:
+    every = np.zeros((1, *shape))
+    gmin, gmax, out = fleet.min_pu + every, fleet.max_pu + every, fleet.out | (every > 0)
+    lowest = np.where(out, np.inf, gmin).min(axis=0, keepdims=True)
+    highest = np.where(out, -np.inf, gmax).max(axis=0, keepdims=True)
+
+    # Before the horizon the range is the first snapshot's, widened to hold the initial state.
+    running, sized = known & fleet.was_on, ~fleet.extendable & (fleet.size > 0)
+    size = np.where(sized, fleet.size, np.inf)
+    lowest_before = np.where(running, np.minimum(lowest[:, :1], low_before / size), lowest[:, :1])
+    highest_before = np.where(running, np.maximum(highest[:, :1], high_before / size), highest[:, :1])
+
+    top = np.maximum(highest.max(axis=1, keepdims=True), highest_before).clip(min=0)
+    bottom = np.minimum(lowest.min(axis=1, keepdims=True), lowest_before).clip(max=0)
+
+    def ramp(limit: Cube, twin: Cube) -> Cube:
+        """As in PyPSA: no limit if neither this one nor its twin is given, else a missing one is 1."""
+        missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.maximum(top - bottom, 1), 1)
+        return np.where(np.isnan(limit[:1]), missing, limit[:1]) + every
+
+    return Limits(
+        *(gmin, gmax, out, lowest, highest, lowest_before, highest_before),
+        ru=ramp(fleet.ramp_up, fleet.ramp_start),
+        rd=ramp(fleet.ramp_down, fleet.ramp_stop),
+        su=ramp(fleet.ramp_start, fleet.ramp_up),
+        sd=ramp(fleet.ramp_stop, fleet.ramp_down),
+    )
+
+
+def earlier(cube: Cube, steps: int, initial: Cube) -> Cube:
+    """Return the value `steps` snapshots earlier, with `initial` for all before the horizon."""
+    return np.where(np.arange(cube.shape[1])[:, None] >= steps, np.roll(cube, steps, axis=1), initial)
