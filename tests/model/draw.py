@@ -1,0 +1,162 @@
+"""Random small networks. Each function takes a `random.Random`, and returns a `Case` whose cost is unknown."""
+
+from math import inf, nan
+
+from tests.model.build import battery, line, link, load, part, plant, unit
+from tests.model.worked import case, down, up
+
+
+class Dice:
+    def __init__(self, random):
+        self.random, self.pick = random, lambda *choices: random.choice(choices)
+        self.snapshots = self.pick(1, 2, 3, 4, 4)
+        odds = [1] + [self.pick(0, 1, 1, 2, 5) for _ in range(self.pick(0, 1, 2, 2, 3))]
+        random.shuffle(odds)
+        self.probability = {f"s{i}": odd / sum(odds) for i, odd in enumerate(odds)} if odds[1:] else None
+        self.buses = "abcd"[: self.pick(1, 2, 3, 3, 4)]
+
+    def chance(self, probability):
+        return self.random.random() < probability
+
+    def bus(self):
+        return self.pick(*self.buses)
+
+    def number(self, low, high):
+        return round(self.random.uniform(low, high), 2)
+
+    def series(self, low, high):
+        return [self.number(low, high) for _ in range(self.snapshots)]
+
+    def uncertain(self, draw, *limits):
+        return {name: draw(*limits) for name in self.probability} if self.probability else draw(*limits)
+
+    def sometimes(self, probability, **columns):
+        return {column: value for column, value in columns.items() if self.chance(probability)}
+
+
+def _unit(d, name):
+    size, least = d.pick(60, 100, 150), d.pick(0, 0.1, 0.2, 0.4)
+    before = d.pick((3, 0), (3, 0), (1, 0), (0, 1), (0, 3), (0, 0))
+    return unit(name, d.number(-5, 60), bus=d.bus(), p_nom=size, p_min_pu=least).but(
+        up_time_before=before[0],
+        down_time_before=before[1],
+        reserve_up_cost=d.number(0, 12),
+        reserve_down_cost=d.number(0, 12),
+        **d.sometimes(
+            0.5,
+            start_up_cost=d.pick(50, 900),
+            shut_down_cost=d.pick(0, 80),
+            stand_by_cost=d.pick(10, 300),
+            min_up_time=d.pick(1, 2, 3),
+            min_down_time=d.pick(1, 2, 3),
+            ramp_limit_up=d.pick(0.15, 0.3, 0.6),
+            ramp_limit_down=d.pick(0.15, 0.3, 0.6),
+            ramp_limit_start_up=d.pick(0.4, 0.5, 0.8),
+            ramp_limit_shut_down=d.pick(0.4, 0.5, 0.8),
+            p_init=size * d.number(least, 0.7),
+            reserve_up_init=d.pick(0, 5, 15),
+            reserve_down_init=d.pick(0, 5),
+        )
+        | d.sometimes(
+            0.1,
+            marginal_cost=d.series(0, 60),
+            p_max_pu=d.pick(d.series(0.6, 1), d.uncertain(d.series, 0.6, 1)),
+            p_min_pu=d.series(0, 0.4),
+            ramp_limit_up=d.series(0.1, 0.6),
+            redispatch_cost=d.pick(0, 3, 100),
+        ),
+    )
+
+
+def _grid(d):
+    for i, bus in enumerate(d.buses):
+        for other in d.buses[:i]:
+            if d.chance(0.7):
+                yield line(other, bus, d.pick(15, 30, 60, 200), x=d.number(0.05, 0.4))
+            elif d.chance(0.5):
+                way = d.pick({"p_min_pu": -1}, {"efficiency": 0.9})
+                yield link(other, bus, d.pick(20, 60), other + bus, **way)
+
+
+def of_the_paper(random, d=None):
+    """Only what the literal model knows. The reserves are one share each way."""
+    d = d or Dice(random)
+    parts = [_unit(d, f"g{i}") for i in range(d.pick(2, 3, 3, 4))]
+    parts += [plant("wind", d.pick(0, 0, -8), bus=d.bus(), p_nom=60, p_max_pu=d.uncertain(d.series, 0, 1))]
+    if d.chance(0.4):
+        slow = d.sometimes(0.4, ramp_limit_up=0.3, ramp_limit_down=0.3, p_min_pu=0.1, p_init=15)
+        parts += [plant("plant", d.number(10, 90), bus=d.bus(), p_nom=40, **slow)]
+    parts += [load(d.uncertain(d.series, 40, 160), "city", bus=d.bus())]
+    parts += [load(d.uncertain(d.series, 15, 50), f"town {bus}", bus=bus) for bus in d.buses if d.chance(0.7)]
+    return case(
+        nan,
+        *(part("Bus", bus) for bus in d.buses),
+        *parts,
+        *_grid(d),
+        probability=d.probability,
+        hours=d.pick(1, 1, 0.5, 2),
+        level=d.pick("none", "ramp", "full", "full"),
+        lookahead=d.pick(1, 1, 2, 3),
+        reserves=[up(share=d.pick(0, 0.05, 0.1, 0.2)), down(share=d.pick(0, 0.05, 0.1))],
+        redispatch_cost=d.pick(0, 5, 40, 2000),
+        shedding_cost=d.pick(45, 500, 5000, 5000),
+        firm_renewables=d.chance(0.6),
+    )
+
+
+def _storage(d):
+    lossy = d.sometimes(
+        0.5, efficiency_store=0.9, efficiency_dispatch=0.8, standing_loss=0.05, marginal_cost=3
+    )
+    rare = d.sometimes(0.2, inflow=d.uncertain(d.series, 0, 9), spill_cost=1, marginal_cost_storage=0.5)
+    cell = battery(
+        d.pick(10, 30), bus=d.bus(), max_hours=d.pick(1, 3), state_of_charge_initial=8, **lossy, **rare
+    )
+    yield cell.but(cyclic_state_of_charge=d.chance(0.4), reserve_provider=d.chance(0.6))
+    store = part("Store", "store", bus=d.bus(), e_nom=25, e_initial=d.pick(0, 10), e_cyclic=d.chance(0.4))
+    yield store.but(**d.sometimes(0.4, standing_loss=0.1, marginal_cost=2, e_min_pu=-0.2))
+
+
+def _others(d):
+    yield load(d.uncertain(d.series, -25, 5), "roof", bus=d.bus())
+    yield plant("pump", d.number(0, 70), bus=d.bus(), p_nom=30, p_min_pu=-1, p_max_pu=d.pick(0, 0.5))
+    yield plant("sink", -d.number(0, 70), bus=d.bus(), p_nom=30, sign=-1, reserve_provider=d.chance(0.5))
+    yield plant("cut", 0.3, bus=d.bus(), p_nom=5e4, sign=1e-3)
+    yield plant(
+        "hydro", 20, bus=d.bus(), p_nom=40, reserve_provider=True, **d.sometimes(0.5, ramp_limit_up=0.4)
+    )
+    yield unit("gone", 1, bus=d.bus(), active=False)
+    yield unit("smelter", 55, bus=d.bus(), p_nom=30, p_min_pu=-1, p_max_pu=-0.3, start_up_cost=40)
+    yield unit("quick", 70, bus=d.bus(), p_nom=30, quick_start=True, up_time_before=0, start_up_cost=300)
+    outage = d.uncertain(lambda: [d.pick(0, 1, 1) for _ in range(d.snapshots)])
+    yield _unit(d, "frail").but(p_max_pu=outage, p_init=nan)
+    if len(d.buses) > 1:
+        yield part("Transformer", "t", bus0="a", bus1=d.buses[-1], s_nom=40, x=d.number(2, 9), r=0.01)
+
+
+def _turbine(d):
+    yield part("Bus", "gas", carrier="gas")
+    yield plant("well", d.number(5, 25), bus="gas", p_nom=d.pick(60, 200))
+    turbine = link("gas", d.bus(), 100, "turbine", efficiency=0.5, reserve_provider=d.chance(0.7))
+    turbine = turbine.but(**d.sometimes(0.4, ramp_limit_up=0.4, ramp_limit_down=0.4))
+    yield turbine.but(committable=True, p_min_pu=0.3, start_up_cost=90) if d.chance(0.5) else turbine
+
+
+def _product(d, name):
+    way = d.pick(up, up, down)
+    need = d.pick({"mw": d.pick(4, 12)}, {"share": 0.05}, {"share": 0.03, "renewable_share": 0.05})
+    options = d.sometimes(0.25, response_minutes=d.pick(10, 30), deliverable=True, cost=4, cap=8)
+    if way is up:
+        options |= d.sometimes(0.15, spinning=False, largest_unit=True)
+    if d.chance(0.25):
+        options |= {"buses": [d.bus()], "shortfall_cost": 200}
+    return way(name=name, **need, **options | d.sometimes(0.4, shortfall_cost=[(3, 8), (inf, 90)]))
+
+
+def of_any_kind(random):
+    """Add storage, signs, outages, links that hold reserve, and products: all that should stay fast."""
+    d = Dice(random)
+    base = of_the_paper(random, d)
+    extra = [p for p in _storage(d) if d.chance(0.3)] + [p for p in _others(d) if d.chance(0.2)]
+    extra += _turbine(d) if d.chance(0.25) else []
+    return base.but(nan, *extra, reserves=[_product(d, f"r{i}") for i in range(d.pick(0, 1, 2, 3))])
