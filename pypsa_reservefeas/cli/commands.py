@@ -1,0 +1,141 @@
+"""What each command takes. Its work is in `jobs`, which is imported only once the command starts."""
+
+from importlib import import_module
+from typing import Any
+
+import typer
+
+from pypsa_reservefeas.cli import options as o
+
+
+def run(
+    network: o.Network = None,
+    study: o.StudyFile = None,
+    scenarios: o.Scenarios = None,
+    seed: o.Seed = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    level: o.Level = None,
+    lookahead: o.Lookahead = None,
+    reserve_up: o.ReserveUp = None,
+    reserve_down: o.ReserveDown = None,
+    redispatch_cost: o.RedispatchCost = None,
+    shedding_cost: o.SheddingCost = None,
+    firm_renewables: o.FirmRenewables = None,
+    gap: o.Gap = None,
+    time_limit: o.TimeLimit = None,
+    method: o.Method = None,
+    baseline: o.Baseline = None,
+    out: o.Out = None,
+    report: o.Report = None,
+    no_report: o.NoReport = False,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Solve a network, and print its cost, gap, commitment and reserves.
+
+    Without --out or --report, the report goes to reservefeas-run.html.
+    """
+    _start("run", locals())
+
+
+def compare(
+    network: o.Network = None,
+    study: o.StudyFile = None,
+    scenarios: o.Scenarios = None,
+    seed: o.Seed = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    test_network: o.TestNetwork = None,
+    test_scenarios: o.TestScenarios = None,
+    test_seed: o.TestSeed = None,
+    release_reserves: o.Release = None,
+    lookahead: o.Lookahead = None,
+    reserve_up: o.ReserveUp = None,
+    reserve_down: o.ReserveDown = None,
+    redispatch_cost: o.RedispatchCost = None,
+    shedding_cost: o.SheddingCost = None,
+    firm_renewables: o.FirmRenewables = None,
+    gap: o.Gap = None,
+    time_limit: o.TimeLimit = None,
+    method: o.Method = None,
+    out: o.Out = None,
+    report: o.Report = None,
+    no_report: o.NoReport = False,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Set the three levels beside stock PyPSA and perfect foresight.
+
+    Without --out or --report, the report goes to reservefeas-compare.html.
+    """
+    _start("compare", locals())
+
+
+def audit(
+    paths: o.Paths = None,
+    study: o.StudyFile = None,
+    scenarios: o.Scenarios = None,
+    seed: o.Seed = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    status: o.Status = None,
+    dispatch: o.Dispatch = None,
+    up: o.UpTable = None,
+    down: o.DownTable = None,
+    lookahead: o.Lookahead = None,
+    reserve_up: o.ReserveUp = None,
+    reserve_down: o.ReserveDown = None,
+    firm_renewables: o.FirmRenewables = None,
+    tolerance: o.Tolerance = 1e-3,
+    out: o.Out = None,
+    report: o.Report = None,
+    no_report: o.NoReport = False,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Check any schedule against every rule, and find the reserve it can't deliver.
+
+    Exits with 1 if a rule is broken.
+    """
+    _start("audit", locals())
+
+
+def evaluate(
+    paths: o.Paths = None,
+    study: o.StudyFile = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    status: o.Status = None,
+    dispatch: o.Dispatch = None,
+    up: o.UpTable = None,
+    down: o.DownTable = None,
+    test_scenarios: o.Days = None,
+    test_seed: o.DaysSeed = None,
+    release_reserves: o.Release = None,
+    level: o.Level = None,
+    lookahead: o.Lookahead = None,
+    reserve_up: o.ReserveUp = None,
+    reserve_down: o.ReserveDown = None,
+    redispatch_cost: o.RedispatchCost = None,
+    shedding_cost: o.SheddingCost = None,
+    firm_renewables: o.FirmRenewables = None,
+    out: o.Out = None,
+    report: o.Report = None,
+    no_report: o.NoReport = False,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Hold a schedule fixed, and redispatch it in each scenario of NETWORK.
+
+    Without NETWORK, it is tried on fresh days of the IEEE case.
+    """
+    _start("evaluate", locals())
+
+
+def _start(command: str, flags: dict[str, Any]) -> None:
+    raise typer.Exit(import_module(f"{__package__}.jobs.{command}").work(flags))

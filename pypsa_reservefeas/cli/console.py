@@ -1,0 +1,51 @@
+"""The two streams: results go to standard output, and everything else to standard error."""
+
+import logging
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+logger = logging.getLogger("pypsa_reservefeas")
+
+
+def one_line(message: object) -> str:
+    """Return a message on one line, with the readers' arguments spelt as flags."""
+    line = re.sub(r"(?<![\w-])(decimal|encoding)=(?=[ ,.]|$)", r"--\1", " ".join(str(message).split()))
+    return re.sub(r"(Give|, or) (decimal|encoding)='", r"\1 --\2 '", line)
+
+
+class _Lines(logging.Handler):
+    """Prints each message once. It looks up `sys.stderr` every time, since a progress bar replaces it."""
+
+    def __init__(self, verbose: bool) -> None:
+        super().__init__()
+        self.verbose = verbose
+        self.seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        label = f"{record.levelname.capitalize()}: " if record.levelno >= logging.WARNING else ""
+        line = label + one_line(record.getMessage())
+        if self.verbose or line not in self.seen:
+            self.seen.add(line)
+            print(line, file=sys.stderr)
+
+
+@contextmanager
+def logging_to_stderr(*, quiet: bool, verbose: bool) -> Iterator[None]:
+    """Show our own log, and that of other libraries only when `verbose` or at ERROR."""
+    root, handler = logging.getLogger(), _Lines(verbose)
+    levels = {
+        root: logging.INFO if verbose else logging.ERROR,
+        logger: logging.WARNING if quiet else logging.INFO,
+    }
+    before = root.handlers[:], {log: log.level for log in levels}
+    root.handlers[:] = [handler]
+    for log, level in levels.items():
+        log.setLevel(level)
+    try:
+        yield
+    finally:
+        root.handlers[:] = before[0]
+        for log, level in before[1].items():
+            log.setLevel(level)

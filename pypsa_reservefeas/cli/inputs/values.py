@@ -1,0 +1,93 @@
+"""The value of each option of a study, checked the same way whether it is a flag or a key."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pypsa_reservefeas import checks
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.reserve import Reserve
+from pypsa_reservefeas.rules import LEVELS, METHODS
+
+_QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\d*\.\d+|\d+,\d\d?)(?:e-?\d+)?)\s*(%|mw)?\s*", re.IGNORECASE)
+
+
+def clean(key: str, value: Any, *, flag: bool = False) -> Any:
+    """Return the checked value. Messages spell the option as the user did."""
+    return KEYS[key](f"--{key.replace('_', '-')}" if flag else key, value)
+
+
+def _whole(least: int, option: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or value < least:
+        raise InputError(f"{option}={value!r} can't be used. Give a whole number of {least} or more.")
+    return value
+
+
+def _text(option: str, value: Any) -> str:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise InputError(f"{option}={value!r} can't be used. Give a name in quotation marks.")
+    if not str(value).replace("\xa0", " ").isprintable():
+        raise InputError(f"{option}={value!r} holds a control character. In a path, write / in place of \\.")
+    return str(value)
+
+
+def _path(option: str, value: Any) -> Path:
+    return Path(os.path.expanduser(_text(option, value)))
+
+
+def _quantity(value: Any) -> tuple[float, str] | None:
+    """Split "7.5%" or "150 MW" into the number and the unit."""
+    found = _QUANTITY.fullmatch(str(value))
+    return (float(found[1].replace(",", ".")), (found[2] or "").lower()) if found else None
+
+
+def _gap(option: str, value: Any) -> float:
+    number, unit = _quantity(value) or (1, "")
+    gap = number / 100 if unit == "%" else number
+    if gap >= 1 or unit == "mw":
+        raise InputError(f"{option}={value!r} can't be used. Give a fraction such as 0.01, or write 1%.")
+    return gap
+
+
+def _seconds(option: str, value: Any) -> float:
+    if not checks.amount(option, value):
+        raise InputError(f"{option}=0 leaves no time. Give a number of seconds, or leave it out.")
+    return float(value)
+
+
+def _requirement(direction: str, option: str, value: Any) -> list[Reserve]:
+    number, unit = (0, "") if value == "none" else _quantity(value) or (1, "")
+    if not number:
+        return []
+    if not unit or (unit == "%" and number > 100):
+        raise InputError(
+            f"{option}={value!r} can't be used. Give up to 100% of the load, such as 10%, or 150MW."
+        )
+    return [Reserve(direction, share=number / 100) if unit == "%" else Reserve(direction, mw=number)]
+
+
+KEYS: dict[str, Callable[[str, Any], Any]] = {
+    "network": _path,
+    "scenarios": partial(_whole, 1),
+    "seed": partial(_whole, 0),
+    "test_network": _path,
+    "test_scenarios": partial(_whole, 0),
+    "test_seed": partial(_whole, 0),
+    "release_reserves": checks.flag,
+    "level": partial(checks.choice, choices=LEVELS),
+    "lookahead": partial(_whole, 1),
+    "reserve_up": partial(_requirement, "up"),
+    "reserve_down": partial(_requirement, "down"),
+    "redispatch_cost": checks.amount,
+    "shedding_cost": checks.amount,
+    "firm_renewables": checks.flag,
+    "method": partial(checks.choice, choices=METHODS),
+    "gap": _gap,
+    "time_limit": _seconds,
+    "baseline": checks.flag,
+    "decimal": partial(checks.choice, choices=(".", ",")),
+    "encoding": _text,
+}

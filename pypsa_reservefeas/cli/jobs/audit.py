@@ -1,0 +1,35 @@
+"""`reservefeas audit`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pypsa_reservefeas import analysis, checks
+from pypsa_reservefeas.cli.exits import Exit
+from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.jobs.source import Source
+from pypsa_reservefeas.report.pages.audit import audit_page
+
+TABLES = ("violations", "undeliverable", "by_unit", "by_snapshot", "stranded", "shortfall", "deliverable")
+
+
+def work(flags: Mapping[str, Any]) -> Exit:
+    tolerance = checks.amount("--tolerance", flags["tolerance"])
+    source = Source(flags)
+    if source.is_network and source.flags["network"] is None:
+        source.flags["network"] = source.path
+    job = Job("audit", source.flags, [f"{name}.csv" for name in TABLES], source.inputs)
+    n, subject = job.network()
+    schedule, rules = source.read(job, n)
+    found = analysis.audit(n, schedule, rules, tolerance=tolerance)
+    tables = {name: table for name, table in found.tables().items() if name in TABLES}
+    summary = {**found.summary(), "ok": found.ok, "notes": found.notes}
+    summary["violations"] = found.violations.to_dict("records")
+    possible = None
+    if not found.reserve_mwh:
+        possible = analysis.deliverable_reserve(n, schedule, rules)
+        tables["deliverable"], summary["coverage"] = possible.total, possible.coverage
+    page = audit_page(subject, n, replace(schedule, options=rules.to_dict()), found, possible)
+    results = {f"{name}.csv": table for name, table in tables.items()}
+    arguments = [*source.arguments, "--tolerance", tolerance]
+    return job.finish(Exit.OK if found.ok else Exit.VIOLATION, rules, page, summary, results, arguments)

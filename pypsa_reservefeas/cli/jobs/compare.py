@@ -1,0 +1,46 @@
+"""`reservefeas compare`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pypsa
+
+from pypsa_reservefeas import analysis
+from pypsa_reservefeas.cli.exits import Exit
+from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.report.pages.compare import compare_page
+from pypsa_reservefeas.scenarios.case import ieee24
+
+
+def work(flags: Mapping[str, Any]) -> Exit:
+    job = Job("compare", flags, ["comparison.csv", *(f"schedule-{case}.nc" for case in analysis.CASES)])
+    n, subject = job.network()
+    rules, test = job.study.rules(n.snapshots), _unseen(job)
+    study = job.study = job.study.with_defaults(gap=5e-3, release_reserves=False)
+    found = analysis.run_comparison(
+        n,
+        rules,
+        test=False if test is None else test,
+        gap=study.gap,
+        time_limit=study.time_limit,
+        release_reserves=study.release_reserves,
+        progress=job.progress,
+    )
+    results = {f"schedule-{case}.nc": schedule.to_netcdf for case, schedule in found.schedules.items()}
+    code = Exit.after(*(schedule.termination for schedule in found.schedules.values()))
+    summary = {"cases": found.table.to_dict("index")}
+    return job.finish(
+        code, rules, compare_page(subject, n, found), summary, {**results, "comparison.csv": found.table}
+    )
+
+
+def _unseen(job: Job) -> pypsa.Network | None:
+    if job.study.test_network is not None:
+        return job.open(job.study.test_network)[0]
+    if job.study.network is None:
+        count, seed = job.fresh_days()
+        return ieee24(count, seed) if count else None
+    if job.study.test_scenarios or job.study.test_seed is not None:
+        raise InputError("Only the IEEE case can draw fresh days. For your own network, give --test-network.")
+    return None

@@ -1,0 +1,46 @@
+"""`reservefeas evaluate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pypsa_reservefeas import analysis
+from pypsa_reservefeas.cli.console import logger
+from pypsa_reservefeas.cli.exits import Exit
+from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.jobs.source import Source
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.report.pages.evaluate import evaluate_page
+from pypsa_reservefeas.scenarios.case import ieee24
+
+TABLES = ("scenarios", "snapshots")
+
+
+def work(flags: Mapping[str, Any]) -> Exit:
+    source = Source(flags)
+    draws = flags["test_scenarios"] is not None or flags["test_seed"] is not None
+    test = source.flags.pop("network") or (source.path if source.is_network and not draws else None)
+    job = Job("evaluate", {**source.flags, "test_network": test}, [f"{t}.csv" for t in TABLES], source.inputs)
+    study = job.study = job.study.with_defaults(release_reserves=False)
+    path = study.test_network or study.network
+    if path is None:
+        count, seed = job.fresh_days()
+        if not count:
+            raise InputError("There are 0 days to test on. Give --scenarios of 1 or more.")
+        n = ieee24(count, seed)
+        subject = n.name
+    elif draws:
+        raise InputError(
+            f"Only the IEEE case can draw fresh days, and the network is {path}. Give a NETWORK."
+        )
+    else:
+        if test is None and study.test_network is None:
+            logger.info("No unseen days were given, so the scenarios are those of %s.", path)
+        n, subject = job.open(path)
+    schedule, rules = source.read(job, n)
+    tried = analysis.evaluate(
+        n, schedule, rules, release_reserves=study.release_reserves, progress=job.progress
+    )
+    results = {f"{name}.csv": getattr(tried, name) for name in TABLES}
+    return job.finish(
+        Exit.OK, rules, evaluate_page(subject, tried), tried.summary(), results, source.arguments
+    )

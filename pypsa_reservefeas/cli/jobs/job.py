@@ -1,0 +1,108 @@
+"""What every command does before and after its own work."""
+
+import platform
+import shlex
+import sys
+from collections.abc import Iterable, Mapping
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pypsa
+from rich.console import Console
+
+from pypsa_reservefeas.cli.exits import Exit
+from pypsa_reservefeas.cli.inputs.grid import Dialect
+from pypsa_reservefeas.cli.inputs.network import read_network
+from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
+from pypsa_reservefeas.cli.study import Study
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.report import html, terminal
+from pypsa_reservefeas.report.page import Page
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.scenarios.case import ieee24
+
+SCENARIOS, TEST_SCENARIOS = 100, 200
+LIBRARIES = ("pypsa-reservefeas", "pypsa", "linopy", "highspy", "numpy", "pandas", "scipy", "xarray")
+
+
+class Job:
+    """A command's study and output paths, both checked. `names` are the files it may write under --out."""
+
+    def __init__(
+        self, command: str, flags: Mapping[str, Any], names: Iterable[str], inputs: Iterable[Path | None] = ()
+    ) -> None:
+        self.command, self.flags, self.progress = command, flags, not flags["quiet"]
+        self.study = study = Study.load(flags["study"], flags)
+        self.dialect = Dialect(study.decimal, study.encoding)
+        self._opened: dict[Path, pypsa.Network] = {}
+        sources = [flags["study"], study.network, study.test_network, *inputs]
+        self.outputs = Outputs(flags["out"], self._report(), [*names, "summary.json", "study.toml"], sources)
+
+    def _report(self) -> Path | None:
+        out, report = self.flags["out"], self.flags["report"]
+        if self.flags["no_report"]:
+            if report is not None:
+                raise InputError("--report and --no-report contradict each other. Give one of them.")
+            return None
+        if report is None and out is not None:
+            return out / "report.html"
+        return report or (
+            Path(f"reservefeas-{self.command}.html") if self.command in ("run", "compare") else None
+        )
+
+    def network(self) -> tuple[pypsa.Network, str]:
+        """Return the study's network, and what to call it."""
+        if self.study.network is not None:
+            return self.open(self.study.network)
+        self.study = self.study.with_defaults(scenarios=SCENARIOS, seed=0)
+        n = ieee24(self.study.scenarios, self.study.seed or 0)
+        return n, n.name
+
+    def open(self, path: Path) -> tuple[pypsa.Network, str]:
+        if path not in self._opened:
+            self._opened[path] = read_network(path, self.dialect)
+        n = self._opened[path]
+        return n, path.resolve().name if n.name in ("", "Unnamed Network") else n.name
+
+    def fresh_days(self) -> tuple[int, int]:
+        """Return the count and the seed of the IEEE days to test on."""
+        self.study = self.study.with_defaults(
+            test_scenarios=TEST_SCENARIOS, test_seed=(self.study.seed or 0) + 1
+        )
+        return self.study.test_scenarios or 0, self.study.test_seed or 0
+
+    def finish(
+        self,
+        code: Exit,
+        rules: Rules,
+        page: Page,
+        summary: Mapping[str, Any],
+        results: Mapping[str, pd.DataFrame | pd.Series | Writer],
+        arguments: Iterable[object] = (),
+    ) -> Exit:
+        """Print the answer, and write the files. `arguments` are those that a study file doesn't hold."""
+        versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+        model = rules.to_dict()
+        if "level" not in self.flags:  # the command has no level to choose
+            del model["level"]
+        options = {key: value for key, value in vars(self.study).items() if key != "model"} | model
+        head = {"version": SUMMARY_VERSION, "command": self.command, "status": code.name.lower()}
+        text = to_json({**head, **summary, "options": options, "versions": versions})
+        files = {name: partial(write_csv, x) if name.endswith(".csv") else x for name, x in results.items()}
+        files["summary.json"] = lambda path: path.write_text(text + "\n", encoding="utf-8")
+        study = partial(self.study.to_toml, model)
+        files["study.toml"] = lambda path: path.write_text(study(self.flags["out"]), encoding="utf-8")
+        command = shlex.join(["reservefeas", self.command, *map(str, arguments), "--study", "study.toml"])
+        written = self.outputs.write(
+            files, lambda: html.render(page, html.Recipe(command, study(Path()), versions))
+        )
+        if self.flags["json"]:
+            print(text)
+        else:
+            terminal.show(page, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
+        if written and self.progress:
+            print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
+        return code

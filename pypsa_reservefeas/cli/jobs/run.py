@@ -1,0 +1,68 @@
+"""`reservefeas run`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pypsa
+
+from pypsa_reservefeas import analysis, hook
+from pypsa_reservefeas.api import ReserveFeasibility, solve
+from pypsa_reservefeas.cli.console import logger
+from pypsa_reservefeas.cli.exits import Exit
+from pypsa_reservefeas.cli.inputs.tables import TABLES, as_tables
+from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.errors import NoScheduleError
+from pypsa_reservefeas.report.pages.parts import Audited, RulesCost
+from pypsa_reservefeas.report.pages.run import run_page
+from pypsa_reservefeas.report.totals import unit_totals
+from pypsa_reservefeas.schedule import Schedule
+
+FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs", "units", "capacity"))]
+
+
+def work(flags: Mapping[str, Any]) -> Exit:
+    job = Job("run", flags, FILES)
+    n, subject = job.network()
+    rules = job.study.rules(n.snapshots)
+    study = job.study = job.study.with_defaults(gap=1e-3, baseline=job.outputs.report is not None)
+
+    def audited(level: str) -> Audited:
+        options = ReserveFeasibility(**{**vars(rules), "level": level})
+        schedule = solve(n, options, gap=study.gap, time_limit=study.time_limit, progress=job.progress)
+        return schedule, analysis.audit(n, schedule)
+
+    schedule, audit = audited(rules.level)
+    baseline = None
+    if study.baseline and rules.level != "none" and schedule.termination != "interrupted":
+        logger.info("Solving level none too, to tell what the rules cost. --no-baseline skips this.")
+        try:
+            baseline = audited("none")
+        except (NoScheduleError, KeyboardInterrupt):
+            logger.warning("Level none stopped before it had a schedule, so the rules' cost is unknown.")
+
+    summary = {**_figures(schedule), "audit": audit.summary(), "baseline": None, "rules_cost": None}
+    if baseline is not None:
+        summary["baseline"] = {**_figures(baseline[0]), "audit": baseline[1].summary()}
+        summary["rules_cost"] = asdict(RulesCost.of(schedule, baseline[0]))
+    tables = as_tables(schedule) | {
+        "costs": schedule.costs.rename_axis("kind").rename("cost"),
+        "units": unit_totals(n, schedule),
+        "capacity": schedule.capacity.rename("capacity"),
+    }
+    results = {f"{key}.csv": table for key, table in tables.items() if not table.empty}
+    results |= {"schedule.nc": schedule.to_netcdf, "network.nc": lambda path: _save(n, schedule, path)}
+    page = run_page(subject, n, (schedule, audit), baseline)
+    return job.finish(Exit.after(schedule.termination), rules, page, summary, results)
+
+
+def _figures(schedule: Schedule) -> dict[str, Any]:
+    keys = ("objective", "bound", "gap", "termination", "method", "seconds")
+    return {**{key: getattr(schedule, key) for key in keys}, "costs": schedule.costs.to_dict()}
+
+
+def _save(n: pypsa.Network, schedule: Schedule, path: Path) -> None:
+    solved = hook.copy_network(n)
+    hook.apply_schedule(solved, schedule)
+    solved.export_to_netcdf(path)

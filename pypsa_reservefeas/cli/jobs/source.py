@@ -1,0 +1,73 @@
+"""Where `audit` and `evaluate` find their schedule, and the study that came with it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pypsa
+
+from pypsa_reservefeas.cli.console import logger
+from pypsa_reservefeas.cli.inputs.network import netcdf_kind
+from pypsa_reservefeas.cli.inputs.tables import read_tables, tables_in
+from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.schedule import Schedule
+
+TABLE_FLAGS = {"status": "status", "dispatch": "dispatch", "up": "reserve_up", "down": "reserve_down"}
+
+
+class Source:
+    """Sorts out `[NETWORK] SCHEDULE` and the flags for tables. `flags` gains the network and the study."""
+
+    def __init__(self, flags: Mapping[str, Any]) -> None:
+        paths = list(flags["paths"] or ())
+        self.tables = {key: flags[flag] for flag, key in TABLE_FLAGS.items() if flags[flag] is not None}
+        self.arguments = [
+            x for flag in TABLE_FLAGS if flags[flag] is not None for x in (f"--{flag}", flags[flag])
+        ]
+        if not paths and not self.tables:
+            raise InputError("No schedule was given. Give a file or a folder, or --status and --dispatch.")
+        self.path: Path | None = None if self.tables else paths.pop()
+        if len(paths) > 1:
+            raise InputError(
+                "There are too many paths. Give a NETWORK, then a SCHEDULE or its tables as flags."
+            )
+        self.flags = {**flags, "network": paths[0] if paths else None}
+        self.is_network = False
+        if self.path is not None:
+            self._look_at(self.path)
+
+    def _look_at(self, path: Path) -> None:
+        self.arguments = [path]
+        if not path.is_dir():
+            self.is_network = netcdf_kind(path) == "network"
+        elif (path / "buses.csv").exists():
+            self.is_network = True
+        else:
+            self.tables = tables_in(path)
+        ours = path.is_dir() or (path.name.startswith("schedule") and not self.is_network)
+        beside = (path if path.is_dir() else path.parent) / "study.toml"
+        if (
+            ours
+            and self.flags["study"] is None
+            and beside.is_file()
+            and beside.with_name("summary.json").exists()
+        ):
+            logger.info("Taking the options from %s.", beside)
+            self.flags["study"] = beside
+
+    @property
+    def inputs(self) -> list[Path | None]:
+        return [self.path, *self.tables.values()]
+
+    def read(self, job: Job, n: pypsa.Network) -> tuple[Schedule, Rules]:
+        """Return the schedule, and the rules: the study's, or else those it was solved under."""
+        if self.path is not None and self.is_network:
+            schedule = Schedule.from_network(job.open(self.path)[0])
+        elif self.path is not None and not self.path.is_dir():
+            schedule = Schedule.from_netcdf(self.path)
+        else:
+            products = [product.name for product in job.study.rules(n.snapshots).reserves]
+            schedule = read_tables(self.tables, n, products, job.dialect)
+        return schedule, job.study.rules(n.snapshots, schedule.options)

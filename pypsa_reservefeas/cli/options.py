@@ -1,0 +1,119 @@
+"""The flags that the commands share. `None` means "not given", so that a study file's value holds."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _in(panel: str, text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **settings)
+
+
+Network = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[NETWORK]",
+        help="A PyPSA network, as netCDF or a CSV folder. Left out: the IEEE 24-bus case.",
+        show_default=False,
+    ),
+]
+Paths = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[NETWORK] SCHEDULE",
+        help="SCHEDULE is a schedule file, a solved network or a folder of CSV tables. "
+        "NETWORK is netCDF or a PyPSA CSV folder.",
+        show_default=False,
+    ),
+]
+
+StudyFile = Annotated[
+    Path | None, _in("Input", "A TOML file of options. Flags override it.", "--study", metavar="FILE")
+]
+Scenarios = Annotated[int | None, _in("Input", "Scenarios of the IEEE case. Default: 100.", metavar="N")]
+Seed = Annotated[int | None, _in("Input", "Seed of the IEEE case. Default: 0.", metavar="N")]
+Decimal = Annotated[str | None, _in("Input", "Decimal mark of CSV files, if in doubt.", metavar="MARK")]
+Encoding = Annotated[str | None, _in("Input", "Code page of CSV files, if in doubt.", metavar="NAME")]
+
+TestNetwork = Annotated[
+    Path | None, _in("Unseen days", "The same network with other scenarios, to test on.", metavar="NETWORK")
+]
+TestScenarios = Annotated[
+    int | None, _in("Unseen days", "Fresh days of the IEEE case, or 0. Default: 200.", metavar="N")
+]
+TestSeed = Annotated[int | None, _in("Unseen days", "Their seed. Default: the seed plus 1.", metavar="N")]
+Days = Annotated[
+    int | None,
+    _in(
+        "Unseen days",
+        "Fresh days of the IEEE case. Default: 200.",
+        "--scenarios",
+        "--test-scenarios",
+        metavar="N",
+    ),
+]
+DaysSeed = Annotated[
+    int | None,
+    _in("Unseen days", "Their seed. Default: the study's seed plus 1.", "--seed", "--test-seed", metavar="N"),
+]
+Release = Annotated[
+    bool | None,
+    _in("Unseen days", "Whether reserves may be used. Default: held.", "--release-reserves/--hold-reserves"),
+]
+
+Status = Annotated[Path | None, _in("Schedule as CSV tables", "1 where a unit is on.", metavar="FILE")]
+Dispatch = Annotated[Path | None, _in("Schedule as CSV tables", "Scheduled output in MW.", metavar="FILE")]
+UpTable = Annotated[Path | None, _in("Schedule as CSV tables", "Upward reserve in MW.", metavar="FILE")]
+DownTable = Annotated[Path | None, _in("Schedule as CSV tables", "Downward reserve in MW.", metavar="FILE")]
+
+Tolerance = Annotated[
+    float, _in("Model", "Excess that isn't a violation, as of rounded tables. Default: 0.001.", metavar="MW")
+]
+Level = Annotated[str | None, _in("Model", "none, ramp or full. Default: full.", metavar="NAME")]
+Lookahead = Annotated[
+    int | None, _in("Model", "Further snapshots in which a call may go on. Default: 1.", metavar="N")
+]
+ReserveUp = Annotated[
+    str | None, _in("Model", "Upward requirement: 10% of the load (the default), or 150MW.", metavar="AMOUNT")
+]
+ReserveDown = Annotated[str | None, _in("Model", "Downward requirement, likewise.", metavar="AMOUNT")]
+RedispatchCost = Annotated[
+    float | None, _in("Model", "Surcharge per MWh redispatched. Default: 2000.", metavar="PRICE")
+]
+SheddingCost = Annotated[float | None, _in("Model", "Price per MWh shed. Default: 5000.", metavar="PRICE")]
+FirmRenewables = Annotated[
+    bool | None,
+    _in(
+        "Model",
+        "Schedule plants up to their lowest availability (the default), or their highest.",
+        "--firm-renewables/--no-firm-renewables",
+    ),
+]
+
+Gap = Annotated[
+    str | None,
+    _in("Solver", "Gap to stop at, as 0.01 or 1%. Default: 0.1% (compare: 0.5%).", "--gap", metavar="GAP"),
+]
+TimeLimit = Annotated[
+    float | None, _in("Solver", "Stop each solve with its best schedule so far.", metavar="SECONDS")
+]
+Method = Annotated[str | None, _in("Solver", "auto, extensive or decompose. Default: auto.", metavar="NAME")]
+Baseline = Annotated[
+    bool | None,
+    _in(
+        "Solver",
+        "Solve level none too, to tell what the rules cost. Default: if a report is written.",
+        "--baseline/--no-baseline",
+    ),
+]
+
+Out = Annotated[Path | None, _in("Output", "A folder for the results.", metavar="FOLDER")]
+Report = Annotated[
+    Path | None,
+    _in("Output", "The HTML report. Default: report.html in --out.", metavar="FILE"),
+]
+NoReport = Annotated[bool, _in("Output", "Write no HTML report.", "--no-report")]
+Json = Annotated[bool, _in("Output", "Print the summary as JSON, and nothing else.", "--json")]
+Quiet = Annotated[bool, _in("Output", "Show no progress.", "--quiet", "-q")]
+Verbose = Annotated[bool, _in("Output", "Show PyPSA's log too, and tracebacks.", "--verbose", "-v")]

@@ -1,0 +1,130 @@
+"""Where a command's files go. Paths are checked before the solve, and files appear together or not at all."""
+
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.files.atomic import check_output, replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SUMMARY_VERSION = 1
+Writer = Callable[[Path], object]
+
+
+class Outputs:
+    """The folder of results and the report, either of which may be None.
+
+    `names` are all the files that the command can write into the folder. One that a run doesn't write is
+    removed, so that the folder never mixes two runs.
+    """
+
+    def __init__(
+        self, folder: Path | None, report: Path | None, names: Iterable[str], inputs: Iterable[Path | None]
+    ) -> None:
+        self.folder, self.report, self.names = folder, report, list(names)
+        sources = [path for path in inputs if path is not None and path.exists()]
+        sources += [file for path in sources if path.is_dir() for file in path.glob("*.csv")]
+        with _writing(folder):
+            if folder is not None:
+                self._check_folder(folder, sources)
+        if report is not None:
+            self._check_report(report, sources)
+
+    def _check_folder(self, folder: Path, sources: list[Path]) -> None:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"Can't write into {folder}: {nearest} is not a folder. Choose another --out.")
+        if folder.exists() and any(folder.samefile(source) for source in sources):
+            raise InputError(f"Can't write into {folder}: it is also an input. Choose another --out.")
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=nearest) as trial:
+            Path(trial, *folder.resolve().parts[len(nearest.resolve().parts) :]).mkdir(
+                parents=True, exist_ok=True
+            )
+        for name in self.names if folder.exists() else ():
+            check_output(folder / name, sources)
+
+    def _check_report(self, report: Path, sources: list[Path]) -> None:
+        if self.folder is not None:
+            folder = self.folder.resolve()
+            if report.resolve() in (folder, *folder.parents, *(folder / name for name in self.names)):
+                raise InputError(f"Can't write {report}: --out needs that path. Choose another --report.")
+            if report.resolve().parent == folder and not folder.exists():
+                return
+        with _writing(report):
+            tempfile.TemporaryFile(dir=check_output(report, sources).parent).close()
+
+    def write(self, files: Mapping[str, Writer], page: Callable[[], str] | None = None) -> list[Path]:
+        """Write the files and the report. Nothing is replaced until every one of them is complete."""
+        html = page() if page is not None and self.report is not None else ""
+        with self._staged(files):
+            if html and self.report is not None:
+                with replacing(self.report) as draft:
+                    draft.write_text(html, encoding="utf-8")
+        return [path for path in (self.folder, self.report) if path is not None]
+
+    @contextmanager
+    def _staged(self, files: Mapping[str, Writer]) -> Iterator[None]:
+        if self.folder is None:
+            yield
+            return
+        new = not self.folder.exists()
+        try:
+            with _writing(self.folder):
+                self.folder.mkdir(parents=True, exist_ok=True)
+                with tempfile.TemporaryDirectory(prefix=".writing-", dir=self.folder) as stage:
+                    for name, write in files.items():
+                        write(Path(stage, name))
+                    yield
+                    for name in self.names:
+                        if name in files:
+                            Path(stage, name).replace(self.folder / name)
+                        else:
+                            (self.folder / name).unlink(missing_ok=True)
+        except BaseException:
+            if new:
+                shutil.rmtree(self.folder, ignore_errors=True)
+            raise
+
+
+@contextmanager
+def _writing(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Can't write {path}: {error.strerror or error}. Choose another path.") from error
+
+
+def as_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def write_csv(table: "pd.DataFrame | pd.Series", path: Path, *, index: bool = True) -> None:
+    """Write a table whose names stay text in a spreadsheet, accents included."""
+    frame = table.to_frame() if table.ndim == 1 else table
+    frame = frame.map(as_text).rename(index=as_text, columns=as_text)
+    text = frame.to_csv(index=index, lineterminator="\n", float_format=lambda x: f"{round(x, 9) + 0:.15g}")
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+
+
+def to_json(summary: Mapping[str, Any]) -> str:
+    """Return strict JSON: a figure that is unknown or endless becomes null."""
+    return json.dumps(_plain(summary), indent=2, allow_nan=False, default=str)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,106 @@
+"""The page of `reservefeas audit`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pypsa
+
+from pypsa_reservefeas import analysis
+from pypsa_reservefeas.report import plot
+from pypsa_reservefeas.report.page import (
+    Fact,
+    Page,
+    Section,
+    amount,
+    chart,
+    count,
+    moment,
+    percent,
+    table,
+    tenths,
+)
+from pypsa_reservefeas.report.pages import parts
+from pypsa_reservefeas.report.plot.delivery import CAUSES
+from pypsa_reservefeas.schedule import Schedule
+
+if TYPE_CHECKING:
+    from pypsa_reservefeas.analysis.audit import Audit
+    from pypsa_reservefeas.analysis.deliverable import Deliverable
+
+RULES = {
+    "rule": ("Rule", str),
+    "meaning": ("Meaning", str),
+    "size": ("Violations", amount),
+    "max": ("Worst MW", amount),
+}
+VIOLATIONS = {
+    "rule": ("Rule", str),
+    "snapshot": ("Snapshot", moment),
+    "name": ("Name", str),
+    "scenario": ("Scenario", str),
+    "excess_mw": ("Excess MW", amount),
+}
+POSSIBLE = {
+    "snapshot": ("Snapshot", moment),
+    "up": ("Up MW", tenths),
+    "required_up": ("Required up MW", tenths),
+    "down": ("Down MW", tenths),
+    "required_down": ("Required down MW", tenths),
+}
+
+
+def audit_page(
+    subject: str, n: pypsa.Network, schedule: Schedule, audit: "Audit", possible: "Deliverable | None"
+) -> Page:
+    """Return the page of an audit. `possible` is what a schedule without reserves could deliver."""
+    broken = audit.violations.sort_values("excess_mw", ascending=False, kind="stable")
+    rules = broken.groupby("rule", sort=False)["excess_mw"].agg(["size", "max"]).reset_index()
+    rules["meaning"] = rules["rule"].map(analysis.RULES)
+    verdict = "keeps every rule" if audit.ok else f"has {count(len(broken), 'violation')}"
+    answer = f"The schedule {verdict} at level full, and {parts.delivery(audit, 'its')}."
+    detail = "of any rule" if audit.ok else f"of {count(len(rules), 'rule')}"
+    facts = [
+        Fact("Violations", f"{len(broken):,}", detail, "good" if audit.ok else "bad"),
+        parts.undeliverable_fact(audit),
+    ]
+    sections = []
+    if not audit.ok:
+        broken = broken if broken["scenario"].astype(bool).any() else broken.drop(columns="scenario")
+        names = 3 + ("scenario" in broken)
+        tables = [
+            table("Rules broken", rules, RULES, names=2),
+            table("The largest violations", broken, VIOLATIONS, 10, names=names, where="terminal"),
+            table("Violations, the largest first", broken, VIOLATIONS, names=names, where="html"),
+        ]
+        sections.append(Section("Violations", "A rule over several snapshots is listed at the last.", tables))
+    if audit.undeliverable_mwh:
+        causes = {cause: (CAUSES[cause][0], amount) for cause in audit.by_cause.index[audit.by_cause > 0]}
+        units = audit.by_unit[audit.by_unit.sum(axis=1) > 0].rename_axis("name").reset_index()
+        by_unit = table("Undeliverable reserve, MWh", units, {"name": ("Unit", str), **causes})
+        sections.append(
+            Section(
+                "Undeliverable", "No MW counts twice.", [chart(partial(plot.undeliverable, audit)), by_unit]
+            )
+        )
+    if possible is not None:
+        totals = table(
+            "Reserve it could deliver", possible.total.rename_axis("snapshot").reset_index(), POSSIBLE
+        )
+        sections.append(Section("Room for reserve", "The most in each snapshot, taken alone.", [totals]))
+        if possible.total[["required_up", "required_down"]].to_numpy().any():
+            detail, tone = (
+                "of the requirements, in all snapshots at once",
+                "good" if possible.coverage >= 1 else "bad",
+            )
+            facts[1] = Fact("Room for reserve", percent(possible.coverage), detail, tone)
+    figures = (plot.dispatch, plot.commitment, plot.reserves)
+    sections += parts.bands(n, {"": (schedule, audit)})
+    sections.append(
+        Section(
+            "Schedule",
+            "Its dispatch, commitment and reserves.",
+            [chart(partial(f, n, schedule)) for f in figures],
+        )
+    )
+    warnings = [*parts.cautions(schedule, audit), *audit.notes]
+    return Page("Audit", subject, parts.scope(n, schedule), answer, facts, sections, warnings)

@@ -1,0 +1,123 @@
+"""The page of `reservefeas compare`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas import analysis
+from pypsa_reservefeas.report import plot
+from pypsa_reservefeas.report.page import (
+    Charts,
+    Page,
+    Section,
+    amount,
+    chart,
+    count,
+    number,
+    percent,
+    table,
+    tenths,
+)
+from pypsa_reservefeas.report.pages import parts
+
+if TYPE_CHECKING:
+    from pypsa_reservefeas.analysis.comparison import Comparison
+
+CASE = {"label": ("Case", str)}
+COSTS = CASE | {
+    "day_ahead_cost": ("Day-ahead cost", number),
+    "expected_cost": ("Expected cost", number),
+    "bound": ("Bound", number),
+    "against": ("Against none", str),
+    "seconds": ("Time s", tenths),
+}
+SCHEDULES = CASE | {
+    "committed_hours": ("Hours on", amount),
+    "thermal_mwh": ("Thermal MWh", number),
+    "reserve_units": ("Units with reserve", number),
+    "reserve_mwh": ("Reserve MWh", number),
+    "undeliverable_mwh": ("Undeliverable MWh", amount),
+    "undeliverable_share": ("Share", percent),
+}
+UNSEEN = CASE | {
+    "test_cost": ("Mean cost", number),
+    "test_against": ("Against none", str),
+    "paired": ("95% interval", str),
+    "test_shed_mwh": ("Shed MWh", amount),
+    "test_shed_probability": ("Days with shedding", percent),
+}
+
+
+def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
+    schedules, audits = found.schedules, found.audits
+    full, cost = schedules["full"], parts.RulesCost.of(schedules["full"], schedules["none"])
+    answer = (
+        f"Without the feasibility rules, {parts.delivery(audits['none'])}. "
+        f"With them, {parts.delivery(audits['full'])}. {cost.sentence()}"
+    )
+    without = f"; {amount(audits['none'].undeliverable_mwh)} MWh at level none"
+    facts = [
+        *parts.cost_facts(full, "level full, "),
+        parts.undeliverable_fact(audits["full"], without),
+        cost.fact(),
+    ]
+    rows = _worded(found.table)
+    with_schedule = rows.drop("foresight", errors="ignore")
+    tables = [table("Costs (* not resolved)", rows, COSTS), table("Schedules", with_schedule, SCHEDULES)]
+    if found.evaluations:
+        days = count(len(next(iter(found.evaluations.values())).costs), "unseen day")
+        tables.append(table(f"On {days} (* not resolved)", rows.dropna(subset="test_cost"), UNSEEN))
+    cases = [case for case in ("full", "ramp", "none", "headroom", "stock") if case in schedules]
+    views = {
+        analysis.CASES[case]: {
+            "": partial(plot.reserves, n, schedules[case]),
+            "Dispatch": partial(plot.dispatch, n, schedules[case]),
+            "Commitment": partial(plot.commitment, n, schedules[case]),
+        }
+        for case in cases
+    }
+    losses = {
+        analysis.CASES[case]: {"": partial(plot.undeliverable, audits[case])}
+        for case in sorted(cases, key=lambda case: case != "none")
+        if audits[case].undeliverable_mwh
+    }
+    sections = [
+        Section(
+            "Comparison",
+            "Every schedule is priced on the same scenarios. A difference is not resolved, and is pale or "
+            "starred, where the solver's gaps or the sampling of days could explain it.",
+            [chart(partial(plot.comparison, found.table)), *tables],
+        ),
+        Section(
+            "Undeliverable", "When and where the reserve fails. No MW counts twice.", [Charts(losses, "Case")]
+        ),
+        *parts.bands(n, {analysis.CASES[case]: (schedules[case], audits[case]) for case in ("none", "full")}),
+        Section("Schedules", "The reserves, dispatch and commitment of each case.", [Charts(views, "Case")]),
+    ]
+    if not losses:
+        del sections[1]
+    stopped = [
+        f"Case {case} {parts.STOPS[schedule.termination]}, so a cheaper schedule may exist."
+        for case, schedule in schedules.items()
+        if case != "full" and schedule.termination in parts.STOPS
+    ]
+    warnings = [*parts.cautions(full, audits["full"]), *stopped]
+    return Page("Comparison", subject, parts.scope(n, full), answer, facts, sections, warnings)
+
+
+def _worded(figures: pd.DataFrame) -> pd.DataFrame:
+    """Add the columns that are put together from several."""
+    rows = figures.assign(label=[analysis.CASES[case] for case in figures.index])
+    for prefix in ("", "test_") if "test_cost" in rows else ("",):
+        rows[f"{prefix}against"] = [
+            "" if case == "none" else "*" * (pd.notna(x) and not resolved) + number(x, sign="+")
+            for case, x, resolved in rows[[f"{prefix}difference", f"{prefix}resolved"]].itertuples()
+        ]
+    if "test_cost" in rows:
+        rows["paired"] = [
+            "" if case == "none" else f"{number(low, sign='+')} to {number(high, sign='+')}"
+            for case, low, high in rows[["test_difference_low", "test_difference_high"]].itertuples()
+        ]
+    return rows

@@ -1,0 +1,83 @@
+"""The page of `reservefeas evaluate`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from pypsa_reservefeas.report import plot
+from pypsa_reservefeas.report.page import (
+    Fact,
+    Page,
+    Section,
+    amount,
+    chart,
+    count,
+    moment,
+    number,
+    percent,
+    table,
+    tenths,
+)
+
+if TYPE_CHECKING:
+    from pypsa_reservefeas.analysis.evaluation import Evaluation
+
+SCENARIOS = {
+    "scenario": ("Scenario", str),
+    "cost": ("Cost", number),
+    "redispatch_cost": ("Of it redispatch", number),
+    "shed_mwh": ("Shed MWh", tenths),
+    "curtailed_mwh": ("Curtailed MWh", tenths),
+    "spilled_mwh": ("Spilled MWh", tenths),
+}
+SNAPSHOTS = {
+    "snapshot": ("Snapshot", moment),
+    "shed_probability": ("Probability of shedding", percent),
+    "shed_mw": ("Shed MW", tenths),
+    "curtailed_mw": ("Curtailed MW", tenths),
+    "spilled_mw": ("Spilled MW", tenths),
+}
+
+
+def evaluate_page(subject: str, tried: "Evaluation") -> Page:
+    days = count(len(tried.costs), "scenario")
+    shedding = f"Load is shed with a probability of {percent(tried.shedding_probability)}."
+    answer = (
+        f"Held fixed over {days}, the schedule costs {amount(tried.expected_cost)} on average. "
+        f"{shedding if tried.shedding_probability else 'No load is shed.'}"
+    )
+    interval = f"{tried.confidence:.0%} interval {' to '.join(map(amount, tried.interval))}"
+    facts = [
+        Fact("Expected cost", amount(tried.expected_cost), interval if len(tried.costs) > 1 else ""),
+        Fact(
+            f"Mean of the worst {tried.tail:.0%}",
+            amount(tried.tail_cost),
+            f"at worst {amount(tried.worst_cost)}",
+        ),
+        Fact(
+            "Energy not served",
+            f"{amount(tried.energy_not_served_mwh)} MWh",
+            f"expected; probability of any {percent(tried.shedding_probability)}",
+            "bad" if tried.shedding_probability else "good",
+        ),
+        Fact(
+            "Curtailment",
+            f"{amount(tried.curtailment_mwh)} MWh",
+            f"expected; over-generation {amount(tried.overgeneration_mwh)} MWh",
+        ),
+    ]
+    worst = tried.scenarios.nlargest(10, "cost").rename_axis("scenario").reset_index()
+    by_snapshot = tried.snapshots.rename_axis("snapshot").reset_index()
+    sections = [
+        Section(
+            "Cost",
+            "The day-ahead cost, plus that of redispatching the schedule in each scenario.",
+            [chart(partial(plot.evaluation, tried)), table("The costliest scenarios", worst, SCENARIOS)],
+        ),
+        Section(
+            "Over the day",
+            "Means over the scenarios. Spilled power is a surplus that nothing can absorb.",
+            [table("By snapshot", by_snapshot, SNAPSHOTS, where="html")],
+        ),
+    ]
+    scope = f"{days}, reserves {'released' if tried.release_reserves else 'held'}"
+    return Page("Evaluation", subject, scope, answer, facts, sections)

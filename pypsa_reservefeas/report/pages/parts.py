@@ -1,0 +1,136 @@
+"""Facts and sections that several pages share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pypsa
+
+from pypsa_reservefeas.report import plot
+from pypsa_reservefeas.report.page import Charts, Fact, Section, amount, count, moment, percent
+from pypsa_reservefeas.schedule import Schedule
+
+if TYPE_CHECKING:
+    from pypsa_reservefeas.analysis.audit import Audit
+
+Audited = tuple[Schedule, "Audit"]
+MOST_BANDS = 12
+STOPS = {"time_limit": "stopped at the time limit", "interrupted": "was interrupted"}
+
+
+@dataclass(frozen=True)
+class RulesCost:
+    """What one schedule costs more than that of level `none`, and the range proven for the two optima."""
+
+    difference: float
+    share: float
+    at_least: float
+    at_most: float
+    resolved: bool
+
+    @classmethod
+    def of(cls, ruled: Schedule, free: Schedule) -> "RulesCost":
+        """The rules only add limits, so they never save money."""
+        difference = ruled.objective - free.objective
+        at_least, at_most = max(ruled.bound - free.objective, 0.0), max(ruled.objective - free.bound, 0.0)
+        exact = at_most - at_least <= 1e-7 * abs(ruled.objective)
+        share = difference / abs(free.objective) if free.objective else math.nan
+        return cls(difference, share, at_least, at_most, exact or at_least > 0)
+
+    def fact(self) -> Fact:
+        if not self.resolved:
+            return Fact("Cost of the rules", f"0 to {amount(self.at_most)}", "within the solver's gaps")
+        low, high = amount(self.at_least), amount(self.at_most)
+        proven = f", proven {low} to {high}" if low != high else ""
+        return Fact("Cost of the rules", amount(self.difference), f"{percent(self.share, '+')}{proven}")
+
+    def sentence(self) -> str:
+        if not self.resolved:
+            return f"The rules cost at most {amount(self.at_most)}; a smaller gap would tell how much."
+        if amount(self.difference) == "0":
+            return "The rules cost nothing."
+        return f"The rules cost {amount(self.difference)}, or {percent(self.share)}."
+
+
+def scope(n: pypsa.Network, schedule: Schedule, *more: str) -> str:
+    sizes = [
+        count(len(n.buses.index.unique(-1)), "bus", "buses"),
+        count(len(n.generators.index.unique(-1)), "generator"),
+        f"{count(len(schedule.snapshots), 'snapshot')} from {moment(schedule.snapshots[0])}",
+        count(len(n.scenarios) if n.has_scenarios else 1, "scenario"),
+    ]
+    return ", ".join([*sizes, *more])
+
+
+def cost_facts(schedule: Schedule, which: str = "") -> list[Fact]:
+    """Return the expected cost and the gap."""
+    saving = f"no schedule saves more than {amount(max(schedule.objective - schedule.bound, 0))}"
+    known, stop = math.isfinite(schedule.bound), STOPS.get(schedule.termination)
+    gap = f"{stop}; {saving}" if stop and known else saving if known else "no bound was proven"
+    return [
+        Fact("Expected cost", amount(schedule.objective), f"{which}solved in {schedule.seconds:,.1f} s"),
+        Fact("Gap", percent(schedule.gap), gap.removeprefix("was "), "bad" if stop else ""),
+    ]
+
+
+def undeliverable_fact(audit: "Audit", more: str = "") -> Fact:
+    lost = audit.undeliverable_mwh
+    share = f"{percent(audit.undeliverable_share)} " if lost else ""
+    detail = f"{share}of {amount(audit.reserve_mwh)} MWh held{more}"
+    return Fact("Undeliverable reserve", f"{amount(lost)} MWh", detail, "bad" if lost else "good")
+
+
+def delivery(audit: "Audit", whose: str = "the") -> str:
+    """Say how much of the reserve can be delivered, as a clause."""
+    if not audit.reserve_mwh:
+        return "no reserve is held"
+    held = f"{whose} {amount(audit.reserve_mwh)} MWh of reserve"
+    if not audit.undeliverable_mwh:
+        return f"the units can deliver all of {held}"
+    lost = f"{amount(audit.undeliverable_mwh)} MWh ({percent(audit.undeliverable_share)})"
+    return f"the units can't deliver {lost} of {held}"
+
+
+def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
+    """Return what a reader of the answer alone must not miss."""
+    found = []
+    if schedule.termination in STOPS:
+        found.append(f"The solver {STOPS[schedule.termination]}, so a cheaper schedule may exist.")
+    for product, missing in audit.shortfall.items():
+        if snapshots := int((missing > 1e-3).sum()):
+            found.append(
+                f"Reserve {product!r} falls short in {count(snapshots, 'snapshot')}, "
+                f"by up to {amount(missing.max())} MW."
+            )
+    if audit.stranded_mwh:
+        found.append(
+            f"{amount(audit.stranded_mwh)} MWh of reserve would overload a line in some scenario if it were "
+            "called in full. A product with deliverable = true prevents that."
+        )
+    return found
+
+
+def bands(n: pypsa.Network, schedules: Mapping[str, Audited]) -> list[Section]:
+    """Return a section with the reserve band of the units that matter most, under each schedule's caption."""
+    lost = dict.fromkeys(n.generators.index.unique(-1), 0.0)
+    held = lost.copy()
+    for schedule, audit in schedules.values():
+        for row in audit.undeliverable.query("component == 'Generator'").itertuples():
+            lost[row.name] += row.mwh
+        for name, mw in schedule.reserve_up.add(schedule.reserve_down, fill_value=0).sum().items():
+            held[name] += mw
+    names = sorted((name for name in held if held[name] > 1e-3), key=lambda name: (-lost[name], -held[name]))
+    views = {
+        name: {caption: partial(plot.unit, n, s, name, audit=a) for caption, (s, a) in schedules.items()}
+        for name in names[:MOST_BANDS]
+    }
+    text = (
+        "A unit must be able to reach either edge of its band from wherever a call left it in the snapshot "
+        "before, and to keep up a call. What it can't is red."
+    )
+    which = f" Of {len(names)} units with reserve, these {MOST_BANDS} matter most." * (
+        len(names) > MOST_BANDS
+    )
+    return [Section("Unit by unit", text + which, [Charts(views, "Unit")])] if views else []

@@ -1,0 +1,118 @@
+"""The page of `reservefeas run`."""
+
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.report import plot
+from pypsa_reservefeas.report.page import Page, Section, Table, amount, chart, number, percent, table, tenths
+from pypsa_reservefeas.report.pages import parts
+from pypsa_reservefeas.report.plot.colours import KINDS
+from pypsa_reservefeas.report.totals import by_asset, unit_totals
+from pypsa_reservefeas.schedule import Schedule
+
+WIDEST_STRIP = 48
+UNIT_COLUMNS = {
+    "label": ("Unit", str),
+    "strip": ("Commitment", str),
+    "hours_on": ("Hours on", amount),
+    "energy_mwh": ("Energy MWh", number),
+    "reserve_up_mwh": ("Reserve up MWh", tenths),
+    "reserve_down_mwh": ("Reserve down MWh", tenths),
+}
+
+
+def run_page(subject: str, n: pypsa.Network, solved: parts.Audited, baseline: parts.Audited | None) -> Page:
+    """Return the page of a schedule. `baseline` is the same study at level `none`."""
+    schedule, audit = solved
+    level = schedule.options["level"]
+    answer = (
+        f"The schedule's expected cost is {amount(schedule.objective)}, and {parts.delivery(audit, 'its')}."
+    )
+    facts = [*parts.cost_facts(schedule), parts.undeliverable_fact(audit)]
+    schedules = {f"At level {level}": solved}
+    if baseline is not None:
+        cost = parts.RulesCost.of(schedule, baseline[0])
+        facts.append(cost.fact())
+        schedules = {"Without the rules (level none)": baseline} | schedules
+        if audit.reserve_mwh:
+            answer += f" Without the feasibility rules, {parts.delivery(baseline[1])}."
+        answer += f" {cost.sentence()}"
+    units = _units(n, schedule)
+    sections = [
+        Section(
+            "Dispatch",
+            "The day-ahead output that all scenarios share. In each, redispatch makes up the rest.",
+            [chart(partial(plot.dispatch, n, schedule))],
+        ),
+        Section("Commitment", "Coloured where a unit is on.", [chart(partial(plot.commitment, n, schedule))]),
+        Section(
+            "Reserves",
+            "Who holds the reserve in each snapshot.",
+            [chart(partial(plot.reserves, n, schedule)), *units],
+        ),
+        *parts.bands(n, schedules),
+        Section(
+            "Cost",
+            "Energy, redispatch and shedding are means over the scenarios.",
+            [_costs(schedule, baseline[0] if baseline else None), *_capacities(schedule)],
+        ),
+        Section(
+            "Solver",
+            "The best schedule found so far, and the bound below which none can cost.",
+            [chart(partial(plot.convergence, schedule))],
+        ),
+    ]
+    if audit.undeliverable_mwh:
+        text = "What the audit finds at level full. No MW counts twice."
+        sections.insert(3, Section("Undeliverable", text, [chart(partial(plot.undeliverable, audit))]))
+    scope = parts.scope(n, schedule, f"level {level}")
+    return Page("Day-ahead schedule", subject, scope, answer, facts, sections, parts.cautions(*solved))
+
+
+def _units(n: pypsa.Network, schedule: Schedule) -> list[Table]:
+    """Return the table of units for the page, and one for the terminal that draws the commitment as text."""
+    totals = unit_totals(n, schedule)
+    totals["label"] = [name + KINDS[component] for component, name in totals.index]
+    for_page = table("Units", totals, UNIT_COLUMNS, where="html")
+    status = by_asset(Generator=schedule.status, Link=schedule.link_status) > 0.5
+    if len(status) > WIDEST_STRIP or status.empty:
+        return [replace(for_page, where="both")]
+    totals["strip"] = ["".join("·█"[on] for on in status.get(key, ())) for key in totals.index]
+    return [for_page, table("Units", totals, UNIT_COLUMNS, names=2, where="terminal")]
+
+
+def _costs(schedule: Schedule, baseline: Schedule | None) -> Table:
+    def with_total(of: Schedule) -> pd.Series:
+        return pd.concat([of.costs, pd.Series({"total": of.objective})])
+
+    costs = with_total(schedule).to_frame("cost")
+    costs["share"] = costs["cost"] / (schedule.objective or float("nan"))
+    if baseline is not None:
+        costs["none"] = with_total(baseline)
+        costs["difference"] = costs["cost"] - costs["none"]
+    matters = (costs.filter(["cost", "none"]).abs().max(axis=1) >= 0.005) | costs.index.isin(
+        ["shedding", "total"]
+    )
+    columns = {
+        "kind": ("Kind", str.capitalize),
+        "cost": ("Cost", number),
+        "share": ("Share", percent),
+        "none": ("At level none", number),
+        "difference": ("Difference", partial(number, sign="+")),
+    }
+    return table("Cost by kind", costs[matters].rename_axis("kind").reset_index(), columns, total=True)
+
+
+def _capacities(schedule: Schedule) -> list[Table]:
+    if schedule.capacity.empty:
+        return []
+    sizes = schedule.capacity.rename_axis(["component", "name"]).reset_index(name="size")
+    columns = {
+        "component": ("Component", str),
+        "name": ("Name", str),
+        "size": ("MW, or MWh of a store", tenths),
+    }
+    return [table("Capacity chosen", sizes, columns, names=2)]

@@ -1,0 +1,104 @@
+"""A colour for each generator, link and storage unit. It depends on the network alone."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import pypsa
+from matplotlib.colors import is_color_like, to_hex, to_rgb
+
+from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.problem.table import Table
+
+DISTINCT = (
+    *("#3b6ea5", "#e08a3c", "#3f8f6b", "#8e6bb0", "#a6761d", "#d98cae", "#24405f", "#93b556"),
+    *("#7a3e65", "#1fa3a3", "#c9ad8f", "#a3a3dc", "#566b2a", "#b0603f", "#5c6670", "#aab2ba"),
+)
+USUAL = {
+    "wind": "#8ccbee",
+    "solar": "#f6cf4a",
+    "pv": "#f6cf4a",
+    "hydro": "#3d8fc4",
+    "nuclear": "#9a6fb8",
+    "lignite": "#7d5a3c",
+    "coal": "#55595e",
+    "oil": "#7a3e65",
+    "gas": "#dd8a45",
+    "bio": "#6f9e4f",
+    "battery": "#1fa3a3",
+}
+SHADES = (0.0, 0.3, -0.2, 0.15, -0.1, 0.4)
+KINDS = {"Generator": "", "Link": " (link)", "StorageUnit": " (storage)"}
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    group: str  # its entry in a legend: its own label, or its carrier
+
+
+class Looks(dict[tuple[str, str], Look]):
+    """By (component, name), units first.
+
+    While there are colours enough, each unit has its own. The rest are shades of their carrier's.
+    """
+
+    def __init__(self, n: pypsa.Network) -> None:
+        if not isinstance(n, pypsa.Network):
+            raise InputError(f"Expected a pypsa.Network first, not {type(n).__name__}.")
+        units, plants = _members(n)
+        alone = units + [plant for plant in plants if not plant[2]]
+        alone = next((some for some in (alone, units) if len(some) <= len(DISTINCT)), [])
+        for (component, name, _), colour in zip(alone, DISTINCT, strict=False):
+            label = name + KINDS[component]
+            self[component, name] = Look(label, colour, label)
+        rest = [member for member in units + plants if member[:2] not in self]
+        carriers = list(dict.fromkeys(carrier for *_, carrier in rest))
+        colours = _carrier_colours(n, carriers, len(alone))
+        seen: Counter[str] = Counter()
+        for component, name, carrier in sorted(rest, key=lambda member: carriers.index(member[2])):
+            shade = _shade(colours[carrier], SHADES[seen[carrier] % len(SHADES)])
+            self[component, name] = Look(name + KINDS[component], shade, carrier or "other")
+            seen[carrier] += 1
+
+    def __missing__(self, key: tuple[str, str]) -> Look:
+        names = [name for component, name in self if component == key[0]]
+        raise InputError(f"The network has no {key[0]} {key[1]!r}. {suggest(key[1], names)}")
+
+
+def _members(n: pypsa.Network) -> tuple[list[tuple[str, str, str]], list[tuple[str, str, str]]]:
+    """Return (component, name, carrier) of the units, and of the other generators."""
+    units, plants = [], []
+    for component in KINDS:
+        table = Table(n, component, n.snapshots)
+        if table.static.empty:
+            continue
+        is_unit = set(table.names[table.flag("committable") | table.flag("reserve_provider")])
+        carriers = table.static["carrier"].groupby(level=-1, sort=False).first().fillna("")
+        for name, carrier in carriers.items():
+            if name in is_unit:
+                units.append((component, name, carrier))
+            elif component == "Generator":
+                plants.append((component, name, carrier))
+    return units, plants
+
+
+def _carrier_colours(n: pypsa.Network, carriers: list[str], used: int) -> dict[str, str]:
+    """The network's own colour comes first, then the usual one for the fuel, then the next that is free."""
+    own = n.carriers["color"].groupby(level=-1).first()
+    colours: dict[str, str] = {}
+    for carrier in carriers:
+        usual = next((colour for word, colour in USUAL.items() if word in carrier.lower()), None)
+        if is_color_like(own.get(carrier) or "-"):
+            colours[carrier] = to_hex(own[carrier])
+        elif usual:
+            kin = sum(_shade(usual, step) in colours.values() for step in (0, -0.35, 0.5))
+            colours[carrier] = _shade(usual, (0, -0.35, 0.5, -0.55)[kin])
+        else:
+            colours[carrier], used = DISTINCT[used % len(DISTINCT)], used + 1
+    return colours
+
+
+def _shade(colour: str, step: float) -> str:
+    """Mix in white for a positive step, and black for a negative one."""
+    red, green, blue = (part + abs(step) * ((step > 0) - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))

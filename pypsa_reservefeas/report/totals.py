@@ -1,0 +1,37 @@
+"""A schedule's frames, regrouped for showing."""
+
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.problem import read_problem
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.schedule import Schedule
+
+
+def by_asset(**frames: pd.DataFrame) -> pd.DataFrame:
+    """Join frames, given by component, into one whose columns are (component, name)."""
+    return pd.concat(frames, axis=1, names=["component", "name"])
+
+
+def reserve_held(schedule: Schedule, direction: str) -> pd.DataFrame:
+    """Return the MW that each asset holds in one direction, over all products."""
+    if schedule.held.empty or not schedule.options:
+        return by_asset(Generator=getattr(schedule, f"reserve_{direction}"))
+    products = [p.name for p in Rules.from_dict(schedule.options).reserves if p.direction == direction]
+    held = schedule.held.loc[:, schedule.held.columns.isin(products, level=0)]
+    return held.T.groupby(level=[1, 2], sort=False).sum().T
+
+
+def unit_totals(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:
+    """Return the hours on, energy and reserve of each asset that is committable or may hold reserve."""
+    hours = read_problem(n, Rules(reserves=()), schedule.snapshots).weight[0, :, 0]
+    frames = {
+        "hours_on": by_asset(Generator=schedule.status, Link=schedule.link_status),
+        "reserve_up_mwh": reserve_held(schedule, "up"),
+        "reserve_down_mwh": reserve_held(schedule, "down"),
+    }
+    totals = pd.concat(
+        {key: frame.mul(hours, axis=0).sum() for key, frame in frames.items()}, axis=1, sort=False
+    )
+    totals.insert(1, "energy_mwh", by_asset(Generator=schedule.dispatch).mul(hours, axis=0).sum())
+    return totals.rename_axis(["component", "name"]).fillna({"reserve_up_mwh": 0, "reserve_down_mwh": 0})
