@@ -16,8 +16,11 @@ from pypsa_reservefeas.formulation.units import describe
 from pypsa_reservefeas.problem import Problem
 
 
-def formulate(problem: Problem, *, standalone: bool = True, relaxed: bool = False) -> Program:
-    """Return the whole model or, if not `standalone`, only what PyPSA's own model lacks."""
+def formulate(problem: Problem, *, standalone: bool = True, relaxed: bool = False, spill: bool = False) -> Program:
+    """Return the whole model or, if not `standalone`, only what PyPSA's own model lacks.
+
+    `relaxed` allows a fractional commitment. `spill` lets a bus shed a surplus, at the shedding price.
+    """
     program = Program(problem, relaxed)
     sizes = [capacity(program, assets) for assets in (problem.generators, problem.links, problem.storage)]
     generation, transfer = dispatch_generators(program, sizes[0]), dispatch_links(program)
@@ -42,7 +45,7 @@ def formulate(problem: Problem, *, standalone: bool = True, relaxed: bool = Fals
         require(program, product, holdings, fleets)
 
     if standalone:
-        flows = restate(program, generation.output, transfer.output, storage, shed)
+        flows = restate(program, generation.output, transfer.output, storage, shed, spill)
     else:
         flows = [
             program.variable(f"{b.component}-s", b.names, -np.inf, per_scenario=True, stock=True)

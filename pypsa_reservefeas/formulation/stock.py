@@ -15,7 +15,7 @@ from pypsa_reservefeas.problem.parts import Cube, Fleet, Vector
 Injection = tuple[Vector, Expr]  # buses, and MW into them
 
 
-def restate(program: Program, generation: Expr, transfer: Expr, storage: Operation, shed: Expr) -> list[Expr]:
+def restate(program: Program, generation: Expr, transfer: Expr, storage: Operation, shed: Expr, spill: bool) -> list[Expr]:
     """Add the rows, and return the flows on lines and on transformers."""
     problem = program.problem
     generators, plants = problem.generators, ~problem.generators.is_unit
@@ -32,7 +32,20 @@ def restate(program: Program, generation: Expr, transfer: Expr, storage: Operati
         (problem.stores.bus, problem.stores.gain * _operate_stores(program)),
         (problem.loads.bus, shed - problem.loads.demand),
     ]
+    if spill:
+        injections.append(_spill(program))
     return _connect(program, injections)
+
+
+def _spill(program: Program) -> Injection:
+    """Let each bus get rid of a surplus. The bound is more than could ever arrive there."""
+    problem = program.problem
+    sizes = [abs(a.gain).max(axis=(0, 1)) * a.size for a in (problem.generators, problem.links, problem.storage)]
+    stored = problem.stores.size / problem.storage_hours[problem.storage_hours > 0].min(initial=1)
+    most = 2 * (np.concatenate([*sizes, stored]).sum() + abs(problem.loads.demand).sum(axis=2).max())
+    surplus = program.variable("Bus-spill", problem.buses, upper=most, per_scenario=True)
+    program.charge("spill", problem.weight * problem.rules.shedding_cost * surplus)
+    return np.arange(len(problem.buses)), -surplus
 
 
 def _connect(program: Program, injections: list[Injection]) -> list[Expr]:

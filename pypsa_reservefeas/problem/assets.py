@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
-from pypsa_reservefeas.problem.parts import Cube, Fleet, Loads, Storage, Stores, Vector
-from pypsa_reservefeas.problem.table import Table, squeezed
+from pypsa_reservefeas.problem.parts import Cube, Fleet, Loads, Storage, Stores, Vector, squeezed
+from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
 Ports = tuple[tuple[Vector, Cube], ...]

@@ -18,6 +18,14 @@ Cube = NDArray[Any]
 Vector = NDArray[Any]
 
 
+def squeezed(cube: Cube) -> Cube:
+    """Return the cube with length 1 along scenarios, and along snapshots, where nothing varies."""
+    for first in (np.s_[:1], np.s_[:, :1]):
+        if np.array_equal(cube, np.broadcast_to(cube[first], cube.shape), equal_nan=True):
+            cube = cube[first]
+    return cube
+
+
 @dataclass(frozen=True)
 class Assets:
     """The active members of one PyPSA component."""
@@ -33,6 +41,7 @@ class Assets:
         arrays = {
             key: value[..., which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
+        arrays = {key: squeezed(value) if value.ndim == 3 else value for key, value in arrays.items()}
         return replace(self, names=self.names[which], **arrays)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.parts import Cube, Injectors, Offer, Problem, Product, Vector
-from pypsa_reservefeas.problem.table import Table, squeezed
+from pypsa_reservefeas.problem.parts import Cube, Injectors, Offer, Problem, Product, Vector, squeezed
+from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.reserve import Reserve
 
 RENEWABLE = ("wind", "solar", "pv")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pypsa
 
-from pypsa_reservefeas.problem.parts import Cube, Fleet
-from pypsa_reservefeas.problem.table import Table, squeezed
+from pypsa_reservefeas.problem.parts import Cube, Fleet, squeezed
+from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.parts import Cube, Vector, squeezed
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan, "nan": np.nan, "none": np.nan}
 
@@ -120,11 +120,3 @@ class Table:
             value = values[min(s, len(values) - 1), min(t, values.shape[1] - 1), i]
             raise InputError(f"{self.component} {self.names[i]!r} has {column}={value:g}{when}. {remedy}")
         return values
-
-
-def squeezed(cube: Cube) -> Cube:
-    """Return the cube with length 1 along scenarios, and along snapshots, where nothing varies."""
-    for first in (np.s_[:1], np.s_[:, :1]):
-        if np.array_equal(cube, np.broadcast_to(cube[first], cube.shape), equal_nan=True):
-            cube = cube[first]
-    return cube

@@ -1,0 +1,7 @@
+"""Solves a `Program`, by decomposition or whole. docs/solver.md explains the method."""
+
+from pypsa_reservefeas.solver.driver import optimise
+from pypsa_reservefeas.solver.matrix import Matrix, flatten
+from pypsa_reservefeas.solver.watch import Watch
+
+__all__ = ["Matrix", "Watch", "flatten", "optimise"]

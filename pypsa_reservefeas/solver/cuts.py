@@ -1,0 +1,75 @@
+"""From the duals of the scenarios to linear lower bounds on their cost.
+
+A cut's value comes from weak duality, not from the LP's objective, so it is valid for any duals at all.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.stages import Scenarios
+
+
+@dataclass(frozen=True)
+class Duals:
+    """Weighted sums over each group of scenarios. Those of several batches add up."""
+
+    rows: Cube  # (group, row)
+    lower: Cube  # (group, y), as is the next
+    upper: Cube
+    value: Cube  # (group, snapshot): the bound that they prove at x
+    linked: Cube  # (group, snapshot): above 0 where a row with a dual joins the snapshot to the one before
+
+    def __add__(self, other: "Duals") -> "Duals":
+        return Duals(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """The cost of each cut's cells is at least `value + slope @ (x' - x)`. A cell is a group in a snapshot."""
+
+    cells: Cube  # (group, snapshot): the cut that covers the cell
+    value: Vector
+    slope: sparse.csr_array
+
+
+def sum_duals(scenarios: Scenarios, x: Vector, cost: Cube, duals: Cube, weights: Cube) -> Duals:
+    """`duals` is (scenario, row), and `weights` is (group, scenario)."""
+    used = np.flatnonzero(duals.any(axis=0))
+    limit = np.where(duals[:, used] > 0, scenarios.row_lower[:, used], scenarios.row_upper[:, used])
+    own = np.where(np.isfinite(limit), duals[:, used], 0.0)
+    reduced = cost - own @ scenarios.on_y[used]
+    lower, upper = scenarios.bounds(x)
+    of_rows = own * (np.where(own != 0, limit, 0.0) - scenarios.on_x[used] @ x)
+    of_bounds = reduced * np.where(reduced > 0, lower, upper)
+    hours, first, last = np.arange(scenarios.hours), scenarios.first[used, None], scenarios.last[used, None]
+    value = (weights @ of_rows) @ (last == hours) + (weights @ of_bounds) @ (scenarios.snapshot[:, None] == hours)
+
+    # Where a plant's room is negative, its bound has moved to the lower side of its partner.
+    at_lower, at_upper = np.maximum(reduced, 0), np.minimum(reduced, 0)
+    moved = (scenarios.upper.at(x) < 0) & (scenarios.partner >= 0)
+    if moved.any():
+        at_upper = np.where(moved, -at_lower[:, scenarios.partner], at_upper)
+    rows = np.zeros((len(weights), duals.shape[1]))
+    rows[:, used] = weights @ own
+    linked = (weights @ abs(own)) @ ((first < hours) & (hours <= last))
+    return Duals(rows, weights @ at_lower, weights @ at_upper, value, linked)
+
+
+def make_cuts(scenarios: Scenarios, duals: Duals) -> Cuts:
+    """Return one cut for each group and each run of linked snapshots."""
+    cells = np.cumsum(duals.linked == 0).reshape(duals.linked.shape) - 1
+    count = cells[-1, -1] + 1
+
+    def by_cut(sums: Cube, snapshot: Vector) -> sparse.csr_array:
+        group, column = np.nonzero(sums)
+        return sparse.csr_array((sums[group, column], (cells[group, snapshot[column]], column)), (count, len(snapshot)))
+
+    slope = (
+        by_cut(duals.lower, scenarios.snapshot) @ scenarios.lower.coefs
+        + by_cut(duals.upper, scenarios.snapshot) @ scenarios.upper.coefs
+        - by_cut(duals.rows, scenarios.last) @ scenarios.on_x
+    )
+    return Cuts(cells, np.bincount(cells.ravel(), duals.value.ravel()), slope.tocsr())

@@ -1,0 +1,126 @@
+"""A lower bound on the expected cost of the scenarios, in closed form: the merit order without lines or ramps.
+
+At a price λ, a balance row's Lagrangian L(λ) is linear in x, and the row's cost is its maximum. Cut the price
+axis into bands: the cost is L(0) plus, for each band, the most that L gains within it. That gain depends on x
+only through the band's own segments and through `supply`, the length of all that are cheaper. So its
+expectation needs a few short tangents, however many scenarios there are.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.merit import Ladder
+from pypsa_reservefeas.solver.reach import selector
+from pypsa_reservefeas.solver.stages import Bound, Stages
+
+SLOPES_PER_BAND = 6
+WIDE = 0.1  # a step of more than this share of the price axis is a band of its own
+
+
+class Envelope:
+    def __init__(self, stages: Stages) -> None:
+        self.scenarios = scenarios = stages.scenarios
+        self.ladder = ladder = Ladder.of(scenarios)
+        self.probability, (count, width) = scenarios.probability, ladder.cols.shape
+        lower, upper = _linear_bounds(stages)
+        cols, gain = ladder.cols.ravel(), ladder.gain.ravel()
+        every = np.zeros((len(scenarios), 1))
+        self.slope = ladder.slope.reshape(len(ladder.slope), -1)
+        self.length = _mix(upper, lower, cols, abs(gain), -abs(gain), every)
+        start = _mix(lower, upper, cols, gain.clip(min=0), gain.clip(max=0), every)
+        self.row_of = selector(np.arange(len(cols)) // width, count)  # (segment, row)
+        self.demand = Bound(
+            scenarios.row_lower[:, ladder.rows] - start.const @ self.row_of,
+            -scenarios.on_x[ladder.rows] - self.row_of.T @ start.coefs,
+        )
+        self._make_bands(count, width)
+
+        # L(0) by snapshot, with the y that are in no balance row at their cheaper bound.
+        anchor = np.clip(0, ladder.slope.min(axis=(0, 2)), ladder.slope.max(axis=(0, 2)))
+        loose = scenarios.cost * (ladder.count == 0)
+        hour = selector(scenarios.last[ladder.rows], scenarios.hours)
+        parts = [
+            self._expected(self.slope, start, self.row_of @ hour),
+            self._expected(anchor[None], self.demand, hour),
+            self._expected(np.minimum(self.slope - anchor.repeat(width), 0), self.length, self.row_of @ hour),
+            self._expected(loose.clip(min=0), lower, selector(scenarios.snapshot, scenarios.hours)),
+            self._expected(loose.clip(max=0), upper, selector(scenarios.snapshot, scenarios.hours)),
+        ]
+        self.base = Bound(sum(part.const for part in parts), sum(part.coefs for part in parts))
+        self.anchor, self.snapshot = np.clip(anchor[self.row], self.low, self.high), scenarios.last[ladder.rows][self.row]
+
+    def _expected(self, price: Cube, amount: Bound, into: sparse.csr_array) -> Bound:
+        weighted = self.probability[:, None] * price
+        coefs = into.T @ sparse.diags_array(weighted.sum(axis=0)) @ amount.coefs
+        return Bound((weighted * amount.const).sum(axis=0) @ into, coefs)
+
+    def _make_bands(self, count: int, width: int) -> None:
+        least, most = self.ladder.slope.min(axis=0), self.ladder.slope.max(axis=0)
+        edges = [_edges(least[row], most[row]) for row in range(count)]
+        self.row = np.repeat(np.arange(count), [len(e) - 1 for e in edges])
+        self.low, self.high = (np.concatenate([e[side] for e in edges]) for side in (np.s_[:-1], np.s_[1:]))
+        cheaper = most[self.row] <= self.low[:, None]
+        self.band, position = np.nonzero(~cheaper & (least[self.row] < self.high[:, None]))
+        self.segment = self.row[self.band] * width + position  # with `band`: the pairs that overlap
+        self.band_of = selector(self.band, len(self.row))
+        band, position = np.nonzero(cheaper)
+        below = selector(band, len(self.row)).T @ selector(self.row[band] * width + position, count * width)
+        self.unmet = self.demand.const[:, self.row] - self.length.const @ below.T
+        self.supply = (below @ self.length.coefs - self.demand.coefs[self.row]).tocsr()
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def chain(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return `steps` and `coefs` of `steps @ supply == coefs @ x`: each band's supply from the last one's."""
+        follows = np.flatnonzero(self.row[1:] == self.row[:-1])
+        steps = sparse.eye_array(len(self)) - selector(follows + 1, len(self)).T @ selector(follows, len(self))
+        return steps.tocsr(), (steps @ self.supply).tocsr()
+
+    def prices(self, x: Vector) -> Cube:
+        """Return (scenario, band): the price at which the tangents touch at x."""
+        lengths = self.length.at(x).reshape(-1, *self.ladder.cols.shape)
+        return np.clip(self.ladder.price(lengths, self.demand.at(x))[:, self.row], self.low, self.high)
+
+    def quantile_prices(self, share: float) -> Cube:
+        """Return prices for a first tangent: each band's highest in the neediest `share` of the scenarios."""
+        need = self.unmet - self.length.const[:, self.segment] @ self.band_of / 2
+        return np.where(need.argsort(axis=0).argsort(axis=0) >= (1 - share) * len(need), self.high, self.low)
+
+    def tangents(self, price: Cube) -> tuple[Vector, Vector, sparse.csr_array]:
+        """Return each band's `const`, `step` and `coefs`: its gain is at least `const - step * supply - coefs @ x`."""
+        slope, step = self.slope[:, self.segment], price - self.anchor
+        used = np.maximum(price[:, self.band] - slope, 0) - np.maximum(self.anchor[self.band] - slope, 0)
+        own = self.probability @ (used * self.length.const[:, self.segment]) @ self.band_of
+        coefs = self.band_of.T @ sparse.diags_array(self.probability @ used) @ self.length.coefs[self.segment]
+        return self.probability @ (step * self.unmet) - own, self.probability @ step, coefs.tocsr()
+
+
+def _edges(least: Vector, most: Vector) -> Vector:
+    slopes = np.unique(np.concatenate([most, [least.min()]]))
+    wide = np.diff(slopes) > WIDE * np.ptp(slopes)
+    edge = np.concatenate([[True], wide]) | np.concatenate([wide, [True]])
+    since = np.arange(len(slopes)) - np.maximum.accumulate(edge * np.arange(len(slopes)))
+    return slopes[since % SLOPES_PER_BAND == 0]
+
+
+def _mix(a: Bound, b: Bound, cols: Vector, of_a: Vector, of_b: Vector, shape: Cube) -> Bound:
+    coefs = sparse.diags_array(of_a) @ a.coefs[cols] + sparse.diags_array(of_b) @ b.coefs[cols]
+    return Bound(of_a * a.const[:, cols] + of_b * b.const[:, cols] + shape, coefs.tocsr())
+
+
+def _linear_bounds(stages: Stages) -> tuple[Bound, Bound]:
+    """Return bounds on y that are linear in x. A plant's room may then be negative, which only lowers the cost.
+
+    Where the room can never be positive, as for a plant that must run, its partner's lower bound is exact.
+    """
+    lower, upper, partner = stages.scenarios.lower, stages.scenarios.upper, stages.scenarios.partner
+    most = upper.const.max(axis=0) + upper.coefs.maximum(0) @ stages.upper + upper.coefs.minimum(0) @ stages.lower
+    closed = (partner >= 0) & (most <= 0)
+    shut = np.flatnonzero(closed)
+    moved = selector(partner[shut], len(partner)).T @ selector(shut, len(partner))
+    return (
+        Bound(lower.const - upper.const @ moved.T, lower.coefs - moved @ upper.coefs),
+        Bound(upper.const * ~closed, sparse.diags_array(1.0 * ~closed).tocsr() @ upper.coefs),
+    )

@@ -1,0 +1,134 @@
+"""The few things that the solver asks of HiGHS."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.solver.watch import Stopped, Watch
+
+Status = highspy.HighsModelStatus
+_CUT_SHORT = (Status.kInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
+
+
+class SolverError(RuntimeError):
+    """HiGHS ended with neither a solution nor a proof that there is none."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a branch and bound ended. With no solution, `x` is None; with none possible, `bound` is infinite."""
+
+    x: Vector | None
+    objective: float
+    bound: float
+
+
+class Lp:
+    """A linear program that is changed and solved again, each time from the last basis."""
+
+    def __init__(
+        self, cost: Vector, lower: Vector, upper: Vector, watch: Watch | None = None, **options: Any
+    ) -> None:
+        self.highs, self.watch = _quiet(options), watch
+        self.lower, self.upper = lower, upper
+        self.highs.addVars(len(cost), lower, upper)
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self.x: Vector = np.zeros(len(cost))
+        self.objective = -math.inf
+        if watch:
+            self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(watch.over))
+
+    @property
+    def height(self) -> int:
+        return self.highs.getNumRow()
+
+    def add(self, coefs: sparse.csr_array, lower: Any, upper: Any = np.inf) -> None:
+        count = coefs.shape[0]
+        lower, upper = (np.zeros(count) + bound for bound in (lower, upper))
+        starts, columns = coefs.indptr.astype(np.int32), coefs.indices.astype(np.int32)
+        status = self.highs.addRows(count, lower, upper, coefs.nnz, starts, columns, coefs.data)
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a row. Check the network for extremely large or small numbers.")
+
+    def soften(self, price: Vector) -> None:
+        """Replace the costs by a price on breaking each row. Two columns for each row follow the others."""
+        count, rows = len(self.x), np.tile(np.arange(self.height, dtype=np.int32), 2)
+        self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
+        starts, signs = np.arange(len(rows), dtype=np.int32), np.repeat([1.0, -1.0], self.height)
+        self.highs.addCols(len(rows), np.tile(price, 2), 0 * signs, np.inf + signs, len(rows), starts, rows, signs)
+
+    def remove(self, rows: Vector) -> None:
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def limit(self, columns: Vector, lower: Vector, upper: Vector) -> None:
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def release(self, columns: Vector) -> None:
+        """Give columns back the bounds that they began with."""
+        self.limit(columns, self.lower[columns], self.upper[columns])
+
+    def solve(self) -> bool:
+        """Return whether there is a solution."""
+        self.highs.run()
+        status = self.highs.getModelStatus()
+        if status not in (Status.kOptimal, Status.kInfeasible, *_CUT_SHORT):  # a stale basis can do this
+            self.highs.clearSolver()
+            self.highs.run()
+            status = self.highs.getModelStatus()
+        if status in _CUT_SHORT:
+            raise Stopped
+        if status == Status.kInfeasible:
+            return False
+        if status != Status.kOptimal:
+            raise SolverError(f"HiGHS ended with the status {self.highs.modelStatusToString(status)!r}.")
+        self.solution = self.highs.getSolution()
+        self.x, self.objective = np.array(self.solution.col_value), self.highs.getObjectiveValue()
+        return True
+
+    @property
+    def duals(self) -> Vector:
+        """The change in the objective for each unit by which a row's bound rises."""
+        return np.array(self.solution.row_dual)
+
+    def branch(
+        self,
+        integers: Vector,
+        start: Vector | None = None,
+        enough: Callable[[float, float], bool] = lambda objective, bound: False,
+        **options: Any,
+    ) -> Search:
+        """Solve a copy with whole `integers`, until `enough(objective, bound)` or HiGHS's own options say stop."""
+        mip, watch = _quiet({"mip_rel_gap": 0.0, **options}), self.watch or Watch()
+        mip.passModel(self.highs.getLp())
+        whole = np.full(len(integers), highspy.HighsVarType.kInteger.value, np.uint8)
+        mip.changeColsIntegrality(len(integers), integers.astype(np.int32), whole)
+        mip.setOptionValue("time_limit", max(watch.time_limit - watch.seconds, 0.0))
+        if start is not None:
+            mip.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        mip.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(
+                enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound) or watch.over
+            )
+        )
+        mip.run()
+        status, info = mip.getModelStatus(), mip.getInfo()
+        if status == Status.kInfeasible:
+            return Search(None, math.inf, math.inf)
+        if status not in (Status.kOptimal, *_CUT_SHORT):
+            raise SolverError(f"HiGHS ended with the status {mip.modelStatusToString(status)!r}.")
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Search(None, math.inf, info.mip_dual_bound)
+        return Search(np.array(mip.getSolution().col_value), info.objective_function_value, info.mip_dual_bound)
+
+
+def _quiet(options: dict[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for option, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(option, value)
+    return highs

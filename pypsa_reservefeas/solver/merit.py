@@ -1,0 +1,62 @@
+"""The merit order of every balance row, in all scenarios at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.stages import Scenarios
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Each y in a balance row is a segment. Rows are padded to one length with segments of no gain."""
+
+    rows: Vector
+    cols: Cube  # (row, segment)
+    gain: Cube  # MW into the balance for each unit of y
+    slope: Cube  # (scenario or 1, row, segment): cost of one MW more. A y in two rows splits its cost.
+    order: Cube  # of rising slope
+    count: Vector  # of the balance rows that each y is in
+
+    @classmethod
+    def of(cls, scenarios: Scenarios) -> "Ladder":
+        rows = np.flatnonzero(scenarios.balance)
+        terms = scenarios.on_y[rows]
+        lengths = np.diff(terms.indptr)
+        positions = np.arange(lengths.max(initial=1))
+        index = terms.indptr[:-1, None] + np.minimum(positions, lengths[:, None] - 1)
+        count = np.bincount(terms.indices, minlength=terms.shape[1])
+        cols, gain = terms.indices[index], terms.data[index]
+        slope = scenarios.cost[:, cols] / (gain * count[cols])
+        order = np.argsort(slope, axis=2, kind="stable")
+        return cls(rows, cols, gain * (positions < lengths[:, None]), slope, order, count)
+
+    def price(self, lengths: Cube, demand: Cube) -> Cube:
+        """Return the slope at which the segments, taken in order, meet the demand.
+
+        It is found as the slope with the best Lagrangian bound, which also holds if a length is negative.
+        """
+        slopes = np.take_along_axis(self.slope, self.order, axis=2)
+        unmet = demand[..., None] - np.take_along_axis(lengths, self.order, axis=2).cumsum(axis=2)
+        bound = np.zeros_like(unmet)
+        np.cumsum(np.diff(slopes, axis=2) * unmet[..., :-1], axis=2, out=bound[..., 1:])
+        return np.take_along_axis(slopes, bound.argmax(axis=2)[..., None], axis=2)[..., 0]
+
+    def dispatch(self, cost: Cube, lower: Cube, upper: Cube, needed: Cube) -> tuple[Cube, Cube]:
+        """Return the cheapest y that meets `needed` in each balance row where it can, and the rows' prices.
+
+        Segments of equal slope are used in proportion, which spreads curtailment and shedding over the grid.
+        """
+        y = np.where(cost > 0, lower, np.where(cost < 0, upper, np.clip(0, lower, upper)))
+        low, high = lower[:, self.cols], upper[:, self.cols]
+        start, lengths = np.where(self.gain > 0, low, high), abs(self.gain) * (high - low)
+        demand = needed - (self.gain * start).sum(axis=2)
+        price = self.price(lengths, demand)
+        cheaper, marginal = self.slope < price[..., None], self.slope == price[..., None]
+        left, tied = demand - (lengths * cheaper).sum(axis=2), (lengths * marginal).sum(axis=2)
+        share = np.divide(left, tied, out=np.zeros_like(left), where=tied > 0).clip(0, 1)
+        used = start + np.sign(self.gain) * (high - low) * (cheaper + marginal * share[..., None])
+        real = self.gain != 0
+        y[:, self.cols[real]] = used[:, real]
+        return y, price

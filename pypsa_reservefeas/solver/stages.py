@@ -1,0 +1,153 @@
+"""Splits the matrix into what is decided a day ahead, x, and what each scenario decides, y.
+
+x also gets the *reach* of each unit's redispatch: its highest value in any scenario and, where a row
+rewards redispatch, its lowest. Every row of the units then holds with one term at a time replaced by its
+reach, since some scenario attains it. That gives the master its ramps without any scenario in it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.matrix import Matrix, as_sparse, pick
+from pypsa_reservefeas.solver.reach import Reach, find_reach, selector
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`const + coefs @ x`, for each y."""
+
+    const: Cube
+    coefs: sparse.csr_array
+
+    def at(self, x: Vector) -> Cube:
+        return self.const + self.coefs @ x
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Minimise `cost @ y` with `row_lower <= on_x @ x + on_y @ y <= row_upper`, and y within its bounds.
+
+    A plant's D⁺ and D⁻ are each other's `partner`. If one's upper bound is negative it counts as 0, and the
+    other must make up for it.
+    """
+
+    probability: Vector
+    cost: Cube
+    lower: Bound
+    upper: Bound
+    partner: Vector  # -1 for none
+    snapshot: Vector  # of each y
+    on_x: sparse.csr_array
+    on_y: sparse.csr_array
+    row_lower: Cube
+    row_upper: Cube
+    balance: Vector  # masks over rows
+    line: Vector
+    first: Vector  # each row's earliest snapshot with a y, and its latest
+    last: Vector
+    hours: int
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    def take(self, which: Vector | slice) -> "Scenarios":
+        lower, upper = (replace(bound, const=pick(bound.const, which)) for bound in (self.lower, self.upper))
+        arrays = {key: pick(getattr(self, key), which) for key in ("cost", "row_lower", "row_upper")}
+        return replace(self, probability=self.probability[which], lower=lower, upper=upper, **arrays)
+
+    def bounds(self, x: Vector) -> tuple[Cube, Cube]:
+        shape, paired = (len(self), len(self.partner)), self.partner >= 0
+        room = np.broadcast_to(self.upper.at(x), shape)
+        lower = np.where(paired, np.maximum(-room[:, self.partner], 0), self.lower.at(x))
+        return lower, np.maximum(room, lower)
+
+
+@dataclass(frozen=True)
+class Stages:
+    matrix: Matrix
+    reach: Reach
+    scenarios: Scenarios
+    cost: Vector  # of each x, as are the bounds
+    lower: Vector
+    upper: Vector
+
+    def values(self, x: Vector, y: Cube) -> Cube:
+        """Join the two stages again, as (scenario, column of the matrix)."""
+        later = self.matrix.per_scenario
+        values = np.empty((len(y), len(later)))
+        values[:, later], values[:, ~later] = y, x[: (~later).sum()]
+        return values
+
+
+def obstacle(matrix: Matrix) -> str | None:
+    """Say why the matrix can't be split, if it can't."""
+    later = matrix.per_scenario
+    if len(matrix.second.coefs) > 1:
+        return "efficiencies, unit ranges or load shares differ between scenarios"
+    if not (np.isfinite(matrix.lower).all() and np.isfinite(matrix.upper).all()):
+        return "an asset has no finite limit"
+    if (matrix.lower > matrix.upper).any() or (_plants(matrix)[2].const.sum(axis=1) < -1e-9).any():
+        return "an asset's lower limit exceeds its upper limit"
+    rows = matrix.second.take(matrix.second.role != "plant")
+    up, down = _plants(matrix)[:2]
+    together = rows.coefs[0][:, up] + rows.coefs[0][:, down]
+    rewards = [(sign * together > 1e-9).sum(axis=1) > 0 for sign in (-1, 1)]
+    if (rewards[0] & (rows.upper < np.inf)).any() or (rewards[1] & (rows.lower > -np.inf)).any():
+        return "a constraint rewards redispatching a generator up and down at once"
+    return None if later.any() else "there is nothing to decide in the scenarios"
+
+
+def _plants(matrix: Matrix) -> tuple[Vector, Vector, Bound]:
+    """Return the columns of the plants' D⁺ and D⁻, and their room: const is (scenario, direction, column)."""
+    program = matrix.program
+    plants = ~program.problem.generators.is_unit
+    up, down = (program.variables[f"Generator-redispatch_{d}"].cols[:, plants].ravel() for d in ("up", "down"))
+    const = np.broadcast_arrays(*(room.const.reshape(len(room.const), -1) for room in program.plant_room))
+    coefs = sparse.vstack([as_sparse(room, program.width) for room in program.plant_room], format="csr")
+    return up, down, Bound(np.stack(const, axis=1), coefs)
+
+
+def split(matrix: Matrix) -> Stages:
+    later = matrix.per_scenario
+    early, late = np.flatnonzero(~later), np.flatnonzero(later)
+    rows = matrix.second.take(matrix.second.role != "plant")
+    reach, implied = find_reach(matrix, rows)
+    rows = rows.take(~implied)
+    width = len(early) + len(reach.high) + len(reach.low)
+
+    up, down, room = _plants(matrix)
+    up, down = np.searchsorted(late, up), np.searchsorted(late, down)
+    paired = np.concatenate([up, down])
+    partner = np.full(len(late), -1)
+    partner[paired] = np.concatenate([down, up])
+    lower = matrix.lower[:, late]
+    upper = matrix.upper[:, late] + np.zeros((len(room.const), 1))
+    upper[:, paired], upper[:, reach.high], lower[:, reach.low] = room.const.reshape(len(room.const), -1), 0, 0
+    rooms = selector(paired, len(late)).T @ widened(room.coefs[:, early], width)
+    highs, lows = reach.selectors(len(late))
+
+    on_y, snapshot = rows.coefs[0][:, late], matrix.snapshot[late]
+    scenarios = Scenarios(
+        matrix.probability,
+        matrix.cost[:, late],
+        Bound(lower, lows),
+        Bound(upper, (rooms + highs).tocsr()),
+        partner,
+        snapshot,
+        widened(rows.coefs[0][:, early], width),
+        on_y,
+        *(rows.lower, rows.upper, rows.role == "balance", rows.role == "line"),
+        *(extreme.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]) for extreme in (np.minimum, np.maximum)),
+        hours=len(matrix.program.problem.snapshots),
+    )
+    columns = np.concatenate([early, late[reach.high], late[reach.low]])
+    cost = matrix.expected_cost[columns] * (np.arange(width) < len(early))
+    return Stages(matrix, reach, scenarios, cost, matrix.lower.max(axis=0)[columns], matrix.upper.min(axis=0)[columns])
+
+
+def widened(coefs: sparse.csr_array, width: int) -> sparse.csr_array:
+    """Return the matrix with empty columns added on its right."""
+    return sparse.csr_array((coefs.data, coefs.indices, coefs.indptr), shape=(coefs.shape[0], width))

@@ -1,0 +1,126 @@
+"""Keeps the best cost and bound of a solve, and knows when to stop."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from pypsa_reservefeas.problem.parts import Cube
+
+Report = Callable[[float, float, float], object]
+PRECISION = 1e-8  # the relative gap below which the solvers' tolerances decide
+
+
+class Stopped(Exception):
+    """The time is up, or the user pressed Ctrl-C."""
+
+
+class Infeasible(Exception):
+    """No values keep all the rows."""
+
+
+def describe(seconds: float, cost: float, bound: float) -> str:
+    """Return a solve's progress in words, with the gap in percent and in money."""
+    parts = [f"{seconds:.1f} s", f"cost {cost:,.2f}" if math.isfinite(cost) else "no schedule yet"]
+    if math.isfinite(bound):
+        parts.append(f"bound {bound:,.2f}")
+    if math.isfinite(cost - bound):
+        parts.append(f"gap {(cost - bound) / max(abs(cost), 1e-9):.3%} ({cost - bound:,.2f})")
+    return ", ".join(parts)
+
+
+@dataclass
+class Watch:
+    gap: float = 0.0
+    time_limit: float = math.inf
+    report: Report | None = None
+    started: float = field(default_factory=time.perf_counter)
+    cost: float = math.inf
+    bound: float = -math.inf
+    values: Cube | None = None  # (scenario, column) of the schedule that has this cost
+    interrupted: bool = False
+    lenient: bool = False
+    trace: list[tuple[float, float, float]] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def over(self) -> bool:
+        return not self.lenient and (self.interrupted or self.seconds >= self.time_limit)
+
+    def allowance(self, cost: float) -> float:
+        """Return the gap that was asked for, in money."""
+        return max(max(self.gap, PRECISION) * abs(cost), 1e-6)
+
+    def closes(self, cost: float, bound: float) -> bool:
+        return math.isfinite(cost) and cost - bound <= self.allowance(cost)
+
+    @property
+    def done(self) -> bool:
+        return self.closes(self.cost, self.bound)
+
+    @property
+    def termination(self) -> str:
+        if self.done:
+            return "optimal"
+        return "interrupted" if self.interrupted else "time_limit" if self.over else "unknown"
+
+    def summary(self) -> str:
+        ending = {
+            "optimal": f"Reached the gap of {100 * self.gap:g}%",
+            "time_limit": "Stopped at the time limit",
+            "interrupted": "Interrupted",
+            "unknown": "Stopped short of the gap",
+        }[self.termination]
+        return f"{ending}: {describe(self.seconds, self.cost, min(self.bound, self.cost))}."
+
+    def check(self) -> None:
+        if self.over:
+            raise Stopped
+
+    def found(self, cost: float, values: Cube) -> None:
+        """Note a schedule that keeps every row, with its true cost."""
+        if cost < self.cost:
+            self.cost, self.values = cost, values
+            self._record()
+
+    def proved(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            self._record()
+
+    def _record(self) -> None:
+        self.trace.append((self.seconds, self.cost, min(self.bound, self.cost)))
+        if self.report:
+            self.report(*self.trace[-1])
+
+    @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """Allow a short step past a time limit or a Ctrl-C, to turn what a search found into a schedule."""
+        self.lenient = True
+        try:
+            yield
+        finally:
+            self.lenient = False
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """Turn a first Ctrl-C into a request to stop. A second one interrupts as usual."""
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if ours := usual and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
