@@ -1,0 +1,84 @@
+"""The rules in each scenario, on redispatch, storage, balance and flows: eq. (2) to (4), and (30)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged, mw
+from pypsa_reservefeas.analysis.auditing.solution import Solution
+from pypsa_reservefeas.problem import Fleet
+from pypsa_reservefeas.problem.parts import Cube, Vector
+
+
+def check_solution(solution: Solution) -> Iterator[Excess]:
+    plan, problem = solution.plan, solution.plan.problem
+    generators, loads, shed = problem.generators, problem.loads, solution.shed
+    output, (up, down) = solution.result("Generator", "p"), solution.redispatch
+    for mismatch in (np.abs(plan.dispatch + up - down - output), -up, -down):
+        yield Excess("redispatch", "Generator", generators.names, mismatch)
+    yield Excess("shedding", "Load", loads.names, np.maximum(-shed, shed - loads.demand.clip(min=0)))
+    yield from _fleet(generators, output, "availability")
+    yield from _fleet(problem.links, solution.result("Link", "p0"), "link_limit")
+    yield _storage_balance(solution)
+    yield from _grid(solution)
+
+
+def _fleet(fleet: Fleet, output: Cube, rule: str) -> Iterator[Excess]:
+    """Units that are out stand still, and the others keep PyPSA's own limits."""
+    c, names, plant = fleet.component, fleet.names, ~fleet.is_unit
+    yield Excess("outage", c, names, np.abs(output) * fleet.out)
+    outside = np.maximum(output - mw(fleet.max_pu, fleet.size), mw(fleet.min_pu, fleet.size) - output)
+    yield Excess(rule, c, names, np.where(plant, outside, 0))
+    change = output - lagged(output, 1, fleet.p_before)
+    for step, limit in ((change, fleet.ramp_up), (-change, fleet.ramp_down)):
+        excess = np.nan_to_num(step - mw(limit * fleet.scale, fleet.size))
+        yield Excess("plant_ramp", c, names, excess * plant)
+
+
+def _storage_balance(solution: Solution) -> Excess:
+    s, hours = solution.plan.problem.storage, solution.plan.problem.storage_hours
+    level, stored, dispatched, spilled = (
+        solution.result("StorageUnit", key) for key in ("state_of_charge", "p_store", "p_dispatch", "spill")
+    )
+    kept = (1 - s.standing_loss) ** hours * np.roll(level, 1, axis=1)
+    gained = s.efficiency_store * stored - dispatched / s.efficiency_dispatch + s.inflow - spilled
+    first = np.arange(level.shape[1])[:, None] == 0
+    # A cycle may have been closed over a longer or a shorter run of snapshots than the schedule's.
+    open_ended = first & (s.cyclic | (solution.plan.problem.snapshots[0] != solution.n.snapshots[0]))
+    mismatch = np.where(first, s.initial, kept) + hours * gained - level
+    return Excess("storage_balance", "StorageUnit", s.names, np.abs(mismatch) * ~open_ended)
+
+
+def at_buses(power: Cube, bus: Vector, count: int) -> Cube:
+    """Add up by bus. A position of -1 is none."""
+    return power @ (bus[:, None] == np.arange(count))
+
+
+def _ports(solution: Solution, component: str) -> Cube:
+    """Return what the members of a component with several buses feed into each."""
+    table, buses = solution.table(component), solution.plan.problem.buses
+    fed = np.zeros((1, 1, len(buses)))
+    for column in table.static.columns if len(table.names) else ():
+        if column.startswith("bus") and column[3:].isdigit():
+            taken = solution.result(component, f"p{column[3:]}")
+            fed = fed - at_buses(taken, table.position(column, buses, optional=True), len(buses))
+    return fed
+
+
+def _grid(solution: Solution) -> Iterator[Excess]:
+    problem, count = solution.plan.problem, len(solution.plan.problem.buses)
+    fed = at_buses(solution.shed - problem.loads.demand, problem.loads.bus, count)
+    for assets in (problem.generators, problem.storage, problem.stores):
+        fed = fed + at_buses(assets.gain * solution.result(assets.component, "p"), assets.bus, count)
+    received = _ports(solution, "Line") + _ports(solution, "Transformer")
+    surplus = fed + _ports(solution, "Link") + _ports(solution, "Process") + received
+    yield Excess("balance", "Bus", problem.buses, np.abs(surplus))
+
+    transformers = solution.table("Transformer")
+    shifted = transformers.series("phase_shift", 0).any()
+    shifted |= (transformers.number("phase_shift_min") < transformers.number("phase_shift_max")).any()
+    for branches in problem.branches:
+        c, flow = branches.component, solution.result(branches.component, "p0")
+        yield Excess("line_limit", c, branches.names, np.abs(flow) - mw(branches.max_pu, branches.size))
+        if not shifted:
+            yield Excess("power_flow", c, branches.names, np.abs(flow + received @ branches.ptdf))

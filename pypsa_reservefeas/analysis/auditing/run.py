@@ -1,0 +1,86 @@
+"""The audit from end to end."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas import checks
+from pypsa_reservefeas.analysis.auditing import day_ahead
+from pypsa_reservefeas.analysis.auditing.findings import Excess, violations
+from pypsa_reservefeas.analysis.auditing.limits import reserves_of
+from pypsa_reservefeas.analysis.auditing.providers import limits_of
+from pypsa_reservefeas.analysis.auditing.real_time import check_solution
+from pypsa_reservefeas.analysis.auditing.result import Audit
+from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
+from pypsa_reservefeas.analysis.auditing.stranded import Grid
+from pypsa_reservefeas.analysis.auditing.undeliverable import undeliverable_table, withdrawn
+from pypsa_reservefeas.analysis.plan import Plan, read_plan
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.schedule import Schedule
+
+
+def audit(
+    n: pypsa.Network, schedule: Schedule, rules: Rules | None = None, *, tolerance: float = 1e-3
+) -> Audit:
+    """Check a schedule from anywhere against every rule at level `full`, and find its undeliverable reserve.
+
+    Parameters
+    ----------
+    n : the network. If it holds this schedule's solution, redispatch, balance and flows are checked too.
+    rules : give the products, `lookahead` and `firm_renewables`; their level is ignored. The default is
+        the rules that the schedule was solved under, or else the package's.
+    tolerance : MW by which a rule may be exceeded. Raise it for tables that were rounded.
+    """
+    tolerance = checks.amount("tolerance", tolerance)
+    plan = read_plan(n, schedule, rules)
+    problem = plan.problem
+    solution, why_not = find_solution(n, plan)
+    grid = Grid(plan, solution)
+    losses = [
+        withdrawn(problem, holding, limits_of(plan, holding, solution, redispatched=False), tolerance)
+        for holding in plan.holdings
+    ]
+    needed = {product.name: day_ahead.requirement(plan, product, solution) for product in problem.products}
+    missing = {name: needed[name] - plan.held(name)[0, :, 0] for name in needed}
+    shortfall = pd.DataFrame(missing, problem.snapshots, dtype=float)
+    return Audit(
+        violations=violations(problem, _excesses(plan, solution, grid), tolerance),
+        undeliverable=undeliverable_table(problem, plan.holdings, losses),
+        stranded=grid.stranded(tolerance),
+        requirement=pd.DataFrame(needed, problem.snapshots, dtype=float),
+        shortfall=shortfall.where(shortfall > tolerance, 0.0),
+        solution_checked=solution is not None,
+        notes=(*plan.notes, *_unchecked(plan, why_not)),
+        _plan=plan,
+    )
+
+
+def _excesses(plan: Plan, solution: Solution | None, grid: Grid) -> Iterator[Excess]:
+    for holding in plan.holdings[:2]:
+        yield from day_ahead.check_commitment(holding)
+    for holding in plan.holdings:
+        for limit in limits_of(plan, holding, solution, redispatched=True):
+            excess = limit.used(reserves_of(holding)) - limit.room
+            yield Excess(limit.rule, holding.assets.component, holding.assets.names, excess)
+        yield from day_ahead.check_holdings(plan, holding)
+    yield from day_ahead.check_plants(plan, solution)
+    for product in plan.problem.products:
+        yield from day_ahead.check_requirement(plan, product, solution)
+        if solution and product.option.deliverable:
+            yield from grid.check_delivery(product)
+    if solution:
+        yield from check_solution(solution)
+
+
+def _unchecked(plan: Plan, why_not: str) -> Iterator[str]:
+    if count := len(plan.unscheduled):
+        yield f"The schedule leaves out {count} generators, such as {plan.unscheduled[0]!r}; they count as 0."
+    if not why_not:
+        return
+    yield f"{why_not}, so redispatch, balance and line limits were not checked."
+    if any(len(branches) for branches in plan.problem.branches):
+        yield "Stranded reserve is an estimate, from the flows of the scheduled dispatch alone."
+    if any(np.any(list(reserves_of(holding).values())) for holding in plan.holdings[1:]):
+        yield "The reserve of links and storage units was checked against their size, not their operation."

@@ -1,0 +1,56 @@
+"""Reads what a solved network did in each scenario, if that solution belongs to the schedule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pypsa
+
+from pypsa_reservefeas.analysis.plan import Plan
+from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.table import Table
+
+CLOSE = 1e-3
+
+
+@dataclass(frozen=True)
+class Solution:
+    n: pypsa.Network
+    plan: Plan
+    hooked: bool  # whether it has redispatch and shedding of its own, which stock PyPSA's lacks
+
+    def table(self, component: str) -> Table:
+        return Table(self.n, component, self.plan.problem.snapshots)
+
+    def result(self, component: str, attribute: str) -> Cube:
+        """Return a result frame. PyPSA drops columns of zeros when it saves a network."""
+        return np.nan_to_num(self.table(component).series(attribute, 0)) + 0 * self.plan.problem.weight
+
+    @property
+    def redispatch(self) -> tuple[Cube, Cube]:
+        if self.hooked:
+            return self.result("Generator", "redispatch_up"), self.result("Generator", "redispatch_down")
+        change = self.result("Generator", "p") - self.plan.dispatch
+        return change.clip(min=0), (-change).clip(min=0)
+
+    @property
+    def shed(self) -> Cube:
+        return self.result("Load", "shed") * self.hooked
+
+
+def find_solution(n: pypsa.Network, plan: Plan) -> tuple[Solution | None, str]:
+    """Return the network's solution, or else why there is none to check."""
+    problem = plan.problem
+    table = Table(n, "Generator", problem.snapshots)
+    if table.dynamic["p"].empty or np.isnan(table.series("p")).all(axis=(0, 2)).any():
+        return None, "The network holds no solution"
+    status = table.series("status", 1)
+    if np.allclose(
+        np.where(problem.generators.committable, status, 1), plan.holdings[0].on, rtol=0, atol=CLOSE
+    ):
+        output = problem.expected(np.nan_to_num(table.series("p", 0)))
+        stock = np.allclose(output, plan.dispatch, rtol=0, atol=CLOSE)
+        ours = "p_scheduled" in table.dynamic and not table.dynamic["p_scheduled"].empty
+        ours = ours and np.allclose(table.series("p_scheduled", 0), plan.dispatch, rtol=0, atol=CLOSE)
+        if ours or stock:
+            return Solution(n, plan, ours), ""
+    return None, "The network's solution belongs to another schedule"

@@ -1,0 +1,95 @@
+"""Reserve that a congested line would keep from the loads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
+from pypsa_reservefeas.analysis.auditing.real_time import at_buses
+from pypsa_reservefeas.analysis.auditing.solution import Solution
+from pypsa_reservefeas.analysis.auditing.undeliverable import NOISE, by_snapshot, solve_lp
+from pypsa_reservefeas.analysis.plan import Plan
+from pypsa_reservefeas.problem import Problem, Product
+from pypsa_reservefeas.problem.parts import Cube, Vector
+
+
+class Grid:
+    """Lines and transformers together, with their flows in the solution or else under the schedule."""
+
+    def __init__(self, plan: Plan, solution: Solution | None) -> None:
+        self.plan, problem = plan, plan.problem
+        self.ptdf = np.concatenate([branches.ptdf for branches in problem.branches], axis=1)
+        self.bus = np.concatenate([holding.assets.bus for holding in plan.holdings])
+        self.limit = _joined([mw(branches.max_pu, branches.size) for branches in problem.branches])
+        if solution:
+            self.flow = _joined([solution.result(branches.component, "p0") for branches in problem.branches])
+        else:
+            fleet, everywhere = problem.generators, np.ones(len(problem.buses), bool)
+            fed = at_buses(fleet.gain * plan.dispatch, fleet.bus, len(problem.buses))
+            self.flow = self._sent(fed, _load_shares(problem, everywhere))
+
+    def _sent(self, fed: Cube, shares: Cube) -> Cube:
+        """Return the flows when what is fed in at the buses is taken out by each island's loads."""
+        return (fed - shares * _island_sums(self.plan.problem, fed)) @ self.ptdf
+
+    def _held(self, product: Product) -> Cube:
+        return np.concatenate([holding.held[product.name] for holding in self.plan.holdings], axis=2).clip(
+            min=0
+        )
+
+    def _called(self, product: Product, shares: Cube) -> Cube:
+        fed = at_buses(self._held(product), self.bus, len(self.ptdf))
+        return self.flow + (1 if product.direction == "up" else -1) * self._sent(fed, shares)
+
+    def check_delivery(self, product: Product) -> Iterator[Excess]:
+        problem = self.plan.problem
+        excess = np.abs(self._called(product, _load_shares(problem, product.zone))) - self.limit
+        for branches, part in zip(
+            problem.branches, np.split(excess, [len(problem.branches[0])], 2), strict=True
+        ):
+            yield Excess("delivery", branches.component, branches.names, part)
+
+    def stranded(self, tolerance: float) -> pd.DataFrame:
+        """List the least of each product to withdraw so that calling the rest overloads nothing further."""
+        problem, rows = self.plan.problem, []
+        labels = [(h.assets.component, name) for h in self.plan.holdings for name in h.assets.names]
+        limit = np.maximum(self.limit, np.abs(self.flow))
+        for product in problem.products:
+            shares, held = _load_shares(problem, product.zone), self._held(product)[0]
+            called, allowed = np.broadcast_arrays(self._called(product, shares), limit)
+            for t in np.flatnonzero((np.abs(called) > allowed + tolerance).any(axis=(0, 2))):
+                units = np.flatnonzero(held[t])
+                fed = np.eye(len(self.ptdf))[self.bus[units], None]
+                relief = self._sent(fed, shares[:, t]) * (1 if product.direction == "up" else -1)
+                lost = _least_withdrawal(relief, called[:, t], allowed[:, t], held[t, units])
+                rows += [
+                    (t, product.name, *labels[i], x) for i, x in zip(units, lost, strict=True) if x > NOISE
+                ]
+        return by_snapshot(problem, rows, ["product", "component", "name"])
+
+
+def _least_withdrawal(relief: Cube, called: Cube, limit: Cube, held: Vector) -> Vector:
+    """`relief` is (unit, scenario, branch): how much less flows for each MW withdrawn."""
+    relief = np.broadcast_to(relief, (len(held), *called.shape)).reshape(len(held), -1).T
+    rows, room = np.concatenate([-relief, relief]), np.concatenate([limit - called, limit + called]).ravel()
+    binding = rows.clip(min=0) @ held > room
+    return solve_lp(np.ones(len(held)), rows[binding], room[binding], held)
+
+
+def _load_shares(problem: Problem, zone: Vector) -> Cube:
+    """Return each bus's share of a call in its island: by the zone's load, else by any load, else equal."""
+    demand = at_buses(problem.loads.demand.clip(min=0), problem.loads.bus, len(problem.buses))
+    inside = demand * zone + 0 * problem.weight
+    choices = [_island_sums(problem, inside) > 0, _island_sums(problem, demand) > 0]
+    weights = np.select(choices, [inside, demand], 1.0)
+    return weights / _island_sums(problem, weights)
+
+
+def _island_sums(problem: Problem, by_bus: Cube) -> Cube:
+    return at_buses(by_bus, problem.island, problem.island.max() + 1)[..., problem.island]
+
+
+def _joined(cubes: list[Cube]) -> Cube:
+    front = np.broadcast_shapes(*(cube.shape[:2] for cube in cubes))
+    return np.concatenate([np.broadcast_to(cube, (*front, cube.shape[2])) for cube in cubes], axis=2)

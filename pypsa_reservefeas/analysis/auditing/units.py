@@ -1,0 +1,117 @@
+"""The range, ramp and lookahead rules of generators and links: eq. (7) to (17)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_reservefeas.analysis.auditing.findings import lagged, mw
+from pypsa_reservefeas.analysis.auditing.limits import Calls, Limit
+from pypsa_reservefeas.analysis.plan import Holding
+from pypsa_reservefeas.problem import Fleet
+from pypsa_reservefeas.problem.parts import Cube
+
+
+class Envelope:
+    """The limits of a fleet under a given commitment, in MW of its own output."""
+
+    def __init__(self, holding: Holding) -> None:
+        fleet = holding.assets
+        assert isinstance(fleet, Fleet)
+        self.fleet, self.on, self.calls = fleet, holding.on, Calls(fleet.gain)
+        self.start, self.stop = holding.switches
+        self.size = np.where(fleet.is_unit, fleet.size, 0.0)
+        self.gmin, self.gmax, self.out, _ = np.broadcast_arrays(
+            fleet.min_pu * self.size, fleet.max_pu * self.size, fleet.out, self.on
+        )
+        self.running = fleet.is_unit & ~self.out
+        self.position = np.arange(self.on.shape[1])[None, :, None]
+
+        self.known = ~np.isnan(fleet.p_before[:1])
+        self.p_before = np.nan_to_num(fleet.p_before[:1])
+        up, down = fleet.reserves_before("full")
+        self.high_before, self.low_before = self.p_before + up, self.p_before - down
+
+        self.start_ramp = self._ramp(fleet.ramp_start, fleet.ramp_up)
+        self.stop_ramp = self._ramp(fleet.ramp_stop, fleet.ramp_down)
+        staying = self.on - self.start
+        self.rise = mw(self._ramp(fleet.ramp_up, fleet.ramp_start), staying) + mw(self.start_ramp, self.start)
+        self.fall = mw(self._ramp(fleet.ramp_down, fleet.ramp_stop), staying) + mw(self.stop_ramp, self.stop)
+        self.ramped = self.running & ~lagged(self.out, 1, False) & (self.known | (self.position > 0))
+
+    def _ramp(self, limit: Cube, twin: Cube) -> Cube:
+        """PyPSA takes a missing limit as 1 if its twin is given, and as none otherwise."""
+        missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.inf, 1.0)
+        return mw(np.where(np.isnan(limit[:1]), missing, limit[:1]), self.size)
+
+    def limits(self, scheduled: Cube, high: Cube, low: Cube, lookahead: int) -> Iterator[Limit]:
+        """`high` and `low` are P + D⁺ and P − D⁻. What they leave of range and ramp is room for reserve."""
+        calls = self.calls
+        yield Limit("range_up", "range", calls.raising(0), _only(self.running, self.gmax * self.on - high))
+        yield Limit("range_down", "range", calls.lowering(0), _only(self.running, low - self.gmin * self.on))
+        yield from self._swings(high, low)
+        for j in range(1, min(lookahead, self.on.shape[1]) + 1):
+            yield from self._consecutive(scheduled, j)
+
+    def without_output(self) -> Iterator[Limit]:
+        """Where the output isn't known, the two reserves must still fit into the range together."""
+        room = _only(self.running, (self.gmax - self.gmin) * self.on)
+        yield Limit("range_up", "range", self.calls.raising(0) + self.calls.lowering(0), room)
+
+    def _swings(self, high: Cube, low: Cube) -> Iterator[Limit]:
+        # A unit that consumes rises when it stops and falls when it starts.
+        rise = np.where(self.on > 0, self.rise, 0) + mw(
+            self.stop_ramp, self.stop * (lagged(self.gmin, 1, self.low_before) < 0)
+        )
+        fall = self.fall + mw(self.start_ramp, self.start * (self.gmin < 0))
+        active = self.ramped & (self.on + self.stop > 0)
+        up = rise - (high - lagged(low, 1, self.low_before))
+        down = fall - (lagged(high, 1, self.high_before) - low)
+        yield Limit("ramp_up", "swing", self.calls.raising(0) + self.calls.lowering(1), _only(active, up))
+        yield Limit("ramp_down", "swing", self.calls.raising(1) + self.calls.lowering(0), _only(active, down))
+
+    def _consecutive(self, scheduled: Cube, j: int) -> Iterator[Limit]:
+        """Reserve called from `j` snapshots ago until now adds up, on top of what was scheduled then."""
+        gmin, gmax, out = self.gmin, self.gmax, self.out
+        if (
+            self.fleet.component == "Generator"
+        ):  # one schedule serves all scenarios: the narrowest range counts
+            gmin = np.where(out, -np.inf, gmin).max(axis=0, keepdims=True)
+            gmax = np.where(out, np.inf, gmax).min(axis=0, keepdims=True)
+            out = np.zeros(gmax.shape, bool)
+        ran = self.known & self.fleet.was_on
+        least = lagged(gmin, j, np.where(ran, np.minimum(gmin[:, :1], self.low_before), gmin[:, :1]))
+        most = lagged(gmax, j, np.where(ran, np.maximum(gmax[:, :1], self.high_before), gmax[:, :1]))
+        on, starts = lagged(self.on, j, self.fleet.was_on), sum(lagged(self.start, k) for k in range(j))
+        started = (most - np.minimum(least, 0)) * starts
+        applies = (self.position >= j) | ((self.position == j - 1) & self.known)
+        applies = applies & self.fleet.is_unit & ~lagged(out, j, out[:, :1]) & (on + starts > 0)
+        up = most * on + started - lagged(scheduled, j, self.high_before)
+        down = lagged(scheduled, j, self.low_before) - least * on + started
+        yield Limit("sustain_up", "consecutive", self.calls.raising(*range(j + 1)), _only(applies, up))
+        yield Limit("sustain_down", "consecutive", self.calls.lowering(*range(j + 1)), _only(applies, down))
+
+    def locked(self) -> tuple[Cube, Cube]:
+        """Return where the minimum times keep each unit on, and where they keep it off."""
+        fleet, found = self.fleet, []
+        for switch, least, state in ((self.start, fleet.min_up, True), (self.stop, fleet.min_down, False)):
+            carried = (fleet.was_on == state) & (fleet.held_for + self.position < least)
+            lags = range(min(least.max(initial=0), self.on.shape[1]))
+            recent = sum(lagged(switch, k) * (k < least) for k in lags)
+            found.append(np.minimum(carried + recent, 1) * fleet.committable)
+        return found[0], found[1]
+
+    def offline_limits(self, lookahead: int) -> Iterator[Limit]:
+        """A quick-start unit that may start offers what its start-up ramp reaches, if it can run there."""
+        gain = self.fleet.gain.min(axis=0, keepdims=True).clip(min=0)
+        most = np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True).clip(min=0)
+        reach = np.minimum(self.start_ramp, most)
+        able = self.fleet.quick_start & (reach >= np.where(self.out, np.inf, self.gmin).min(axis=0) - 1e-9)
+        ready = able * (1 - self.on - np.maximum(self.locked()[1], self.stop)).clip(min=0)
+        one = np.ones((1, 1, 1))
+        yield Limit("quick_start", "range", [("offline", 0, one)], gain * reach * ready)
+        calls = [("offline", lag, one) for lag in range(min(lookahead + 1, self.on.shape[1]))]
+        yield Limit("sustain_offline", "consecutive", calls, gain * most.max(axis=1, keepdims=True))
+
+
+def _only(where: Cube, room: Cube) -> Cube:
+    return np.where(where, room, np.inf)
