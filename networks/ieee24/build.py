@@ -1,4 +1,4 @@
-"""Regenerate the IEEE 24-bus case from sources/ and pvlib's weather: python networks/ieee24/build.py [OUT]."""
+"""Regenerate the case from sources/ and pvlib's weather: python networks/ieee24/build.py [OUT]."""
 
 import sys
 from pathlib import Path

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,9 @@ MISSING = frozenset(
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} '’][0-9]{{3}})+|[1-9][0-9]?(?:[{grouping}][0-9]{{2}})+[{grouping}][0-9]{{3}}"
+    thousands = rf"[1-9][0-9]{{0,2}}(?:[{grouping} '’][0-9]{{3}})+"
+    lakhs = rf"[1-9][0-9]?(?:[{grouping}][0-9]{{2}})+[{grouping}][0-9]{{3}}"
+    whole = f"[0-9]+|{thousands}|{lakhs}"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -55,6 +57,19 @@ def find_decimal(rows: Iterable[tuple[int, Iterable[object]]], name: str, delimi
     if doubt:
         raise doubt
     return "."
+
+
+def plain_numbers(rows: Sequence[Sequence[str]], decimal: str) -> np.ndarray | None:
+    """Convert rows of text at once, if every cell is a bare number or empty. Otherwise, return None."""
+    try:
+        text = "\n".join(f";{';'.join(row)};" for row in rows)
+        if text.encode().translate(None, b"0123456789+-eE;\n" + decimal.encode()):
+            return None
+        text = text.replace(",", ".").replace(";;", ";nan;").replace(";;", ";nan;")
+        values = np.loadtxt([line[1:-1] for line in text.split("\n")], delimiter=";", ndmin=2)
+    except (TypeError, ValueError):
+        return None
+    return values if values.shape == (len(rows), len(rows[0])) and not np.isinf(values).any() else None
 
 
 def to_numbers(cells: np.ndarray, decimal: str, where: Callable[[int], str]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Read delimited text as people save it: any usual encoding, line end and delimiter.
 
-`TextFile(path).rows()` yields trimmed cells with their line numbers. `files.numbers` reads the numbers in them.
+`TextFile(path).rows()` yields trimmed cells with their line numbers, for `files.numbers` to convert.
 """
 
 import codecs
@@ -52,7 +52,7 @@ def first_bytes(path: PathLike) -> bytes:
 
 
 class TextFile:
-    """A delimited text file. Its `encoding` and `delimiter` are detected unless given; `lines` counts them."""
+    """A delimited text file of `lines` lines. Its `encoding` and `delimiter` are detected unless given."""
 
     def __init__(self, path: PathLike, encoding: str | None = None, delimiter: str | None = None) -> None:
         start = first_bytes(path)
@@ -124,7 +124,8 @@ class TextFile:
                     ) from error
                 if "\0" in text:
                     raise InputError(f"{self.name} isn't a text file. Save it as CSV.")
-                feeds, returns = feeds + text.count("\n"), returns + text.count("\r")
+                feeds += text.count("\n")
+                returns += text.count("\r") if "\r" in text else 0
         return max(feeds, returns) + 1
 
     def _confirm_western(self) -> None:
@@ -141,7 +142,7 @@ class TextFile:
             logger.warning("Read %s as cp1252. If %r is misspelt, give encoding=.", self.name, words[0])
 
     def _find_delimiter(self) -> str:
-        """Return the delimiter that Excel's `sep=` line names, or else the one that splits most rows alike."""
+        """Return the delimiter that Excel's `sep=` line names, or the one that splits most rows alike."""
         with self._path.open(encoding=self.encoding) as stream:
             lines = list(islice((line for line in stream if line.strip()), 200))
         if lines and (named := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)):

@@ -124,8 +124,8 @@ def _check_order(order: int, steps: int, series: int) -> None:
         raise InputError(f"order is {order}, but a day has {steps} steps. Give an order below {steps}.")
     if series * (order + 1) > MAX_STATES:
         raise InputError(
-            f"{series:,} series at order {order} exceed the limit of {MAX_STATES:,} for series x (order + 1). "
-            "Lower the order, or add up series that belong together."
+            f"{series:,} series at order {order} exceed the limit of {MAX_STATES:,} for "
+            "series x (order + 1). Lower the order, or add up series that belong together."
         )
 
 

@@ -33,12 +33,13 @@ def ieee24(scenarios: int | None = 100, seed: int = 0) -> pypsa.Network:
 
 
 def _read() -> pypsa.Network:
-    """Open the folder without PyPSA's notes on the import, which are of no use to the caller."""
+    """Open the folder without PyPSA's notes on the import, and without its online check for updates."""
     log = logging.getLogger("pypsa.network.io")
     level, legacy = log.level, pypsa.options.api.legacy_string_dtype
+    settings = ("api.legacy_string_dtype", legacy is not False, "general.allow_network_requests", False)
     log.setLevel(logging.ERROR)
     try:
-        with pypsa.option_context("api.legacy_string_dtype", legacy is not False), warnings.catch_warnings():
+        with pypsa.option_context(*settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pypsa\.")
             return pypsa.Network(FOLDER)
     finally:

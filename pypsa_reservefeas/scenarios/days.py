@@ -62,7 +62,7 @@ def numeric(table: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:
 
 
 def fold(history: pd.DataFrame | pd.Series) -> Days:
-    """Lay a history out by day, on its local clock. Of an hour that daylight saving repeats, the first counts."""
+    """Lay a history out by day, on its local clock. Of an hour that comes twice, the first counts."""
     history = numeric(history, "history")
     if not isinstance(history.index, pd.DatetimeIndex) or history.index.hasnans:
         raise InputError(

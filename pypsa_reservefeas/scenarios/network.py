@@ -46,7 +46,7 @@ def with_scenarios(
         raise InputError(
             f"{len(scenarios):,} scenarios give the network over {MAX_VALUES:,} values. Use fewer."
         )
-    values = at_snapshots(samples, n.snapshots)
+    values = on_network(n, samples)
     varying: Varying = {}
     for name, target in targets.items():
         drawn = values[:, :, series.index(name)] * scale_of[name]
@@ -55,6 +55,11 @@ def with_scenarios(
         else:
             _spread_availability(n, name, target, drawn, units_of[name], clip, varying)
     return branch(n, pd.Series(samples["weight"].to_numpy(), index=scenarios), varying)
+
+
+def on_network(n: pypsa.Network, samples: xr.DataArray) -> np.ndarray:
+    """Return the samples' values at the network's snapshots, as scenario x snapshot x series."""
+    return at_snapshots(samples, n.snapshots, n.snapshot_weightings["objective"].to_numpy())
 
 
 def net_load_factors(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -10,26 +11,33 @@ import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.files.atomic import PathLike
-from pypsa_reservefeas.scenarios.align import at_snapshots, days_spanned
+from pypsa_reservefeas.scenarios.align import days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
-from pypsa_reservefeas.scenarios.checks import one_of, whole
+from pypsa_reservefeas.scenarios.checks import by_series, one_of, whole
 from pypsa_reservefeas.scenarios.days import fold, historical_days, numeric
 from pypsa_reservefeas.scenarios.history import read_history
-from pypsa_reservefeas.scenarios.network import check_deterministic, net_load_factors, with_scenarios
+from pypsa_reservefeas.scenarios.network import (
+    check_deterministic,
+    net_load_factors,
+    on_network,
+    with_scenarios,
+)
 from pypsa_reservefeas.scenarios.reduction import reduce
 from pypsa_reservefeas.scenarios.samples import as_samples, names_of
 from pypsa_reservefeas.scenarios.targets import Where, find_targets
+from pypsa_reservefeas.scenarios.weather import Weather, to_power
 
 
 def from_history(
     n: pypsa.Network,
-    history: PathLike | pd.DataFrame,
+    history: PathLike | pd.DataFrame | Arta,
     scenarios: int = 100,
     seed: int | None = 0,
     *,
     method: str = "arta",
     order: int | None = None,
     months: Sequence[int] | None = None,
+    weather: Weather | None = None,
     reduce_to: int | None = None,
     keep_extremes: bool = False,
     mapping: Where | None = None,
@@ -41,35 +49,107 @@ def from_history(
 
     Args:
         n: A network without scenarios. It is left as it is.
-        history: A file, or what `read_history` made of one.
+        history: A file, what `read_history` made of one, or a fit.
         scenarios: How many to draw.
         seed: The same seed gives the same network.
         method: "arta" draws from a fit. "days" takes every complete day as it is, whatever `scenarios` says.
         order: That of `Arta.fit`.
         months: Use only these months of the history, such as [6, 7, 8].
+        weather: By series to make, the arguments of `pv_power` or `wind_power`, with column names for the
+            measurements, such as {"wind": {"speed": "m/s"}}.
         reduce_to: Keep this many weighted scenarios.
-        keep_extremes: Among them, keep those with the net load's highest peak, lowest trough and steepest ramps.
+        keep_extremes: Keep among them the net load's highest peak, lowest trough and steepest ramps.
         mapping, units, scale, clip: Those of `with_scenarios`.
     """
+    source = read_history(history) if isinstance(history, str | os.PathLike) else history
+    drawn = draw(
+        n,
+        source,
+        scenarios,
+        seed,
+        method=method,
+        order=order,
+        months=months,
+        weather=weather,
+        mapping=mapping,
+    )
+    return apply(n, drawn, reduce_to, keep_extremes, units=units, scale=scale, clip=clip)
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Samples for a network, where each series goes, and the history and the fit that they came from."""
+
+    samples: xr.DataArray
+    mapping: Where
+    history: pd.DataFrame | None
+    fit: Arta | None
+    per_unit: list[str]
+
+
+def draw(
+    n: pypsa.Network,
+    source: pd.DataFrame | Arta,
+    count: int,
+    seed: int | None,
+    *,
+    method: str,
+    order: int | None,
+    months: Sequence[int] | None,
+    weather: Weather | None,
+    mapping: Where | None,
+) -> Drawn:
+    """Return samples that cover the network's snapshots. A wrong name is found before the fit."""
     check_deterministic(n)
     one_of("method", method, ("arta", "days"))
-    past = in_months(read_history(history) if isinstance(history, str | os.PathLike) else history, months)
-    find_targets(n, list(past.columns), mapping)  # a wrong name is found before the fit
-    used = without_unmapped(past, mapping)
-    days = days_spanned(n.snapshots, len(fold(used).times))
-    if method == "days":
-        samples = historical_days(used, days)
-    else:
-        samples = Arta.fit(used, order).sample(scenarios, seed, days)
-    unused = past.columns.difference(used.columns)
-    options = {"mapping": mapping, "units": units, "scale": scale}
-    options = {name: drop_keys(option, unused) for name, option in options.items()}
-    return with_scenarios(n, reduced(n, samples, reduce_to, keep_extremes, **options), clip=clip, **options)
+    if isinstance(source, Arta):
+        if method != "arta" or any(option is not None for option in (order, months, weather)):
+            raise InputError(
+                "A fit is used as it is. To choose the method, order, months or weather, give the history."
+            )
+        find_targets(n, source.series, mapping)
+        samples = source.sample(count, seed, days_spanned(n.snapshots, len(source.times)))
+        return Drawn(samples, mapping or {}, None, source, [])
+    past = _in_months(to_power(numeric(source, "history"), weather), months)
+    past = past[
+        list(find_targets(n, list(past.columns), mapping))
+    ]  # others' gaps and correlations don't matter
+    days = days_spanned(n.snapshots, len(fold(past).times))
+    fit = Arta.fit(past, order) if method == "arta" else None
+    samples = fit.sample(count, seed, days) if fit else historical_days(past, days)
+    return Drawn(samples, mapping or {}, past, fit, [str(name) for name in weather or ()])
 
 
-def in_months(history: pd.DataFrame, months: Sequence[int] | None) -> pd.DataFrame:
+def apply(
+    n: pypsa.Network,
+    drawn: Drawn,
+    reduce_to: int | None,
+    keep_extremes: bool,
+    *,
+    units: Mapping[str, str] | str | None,
+    scale: Mapping[str, float] | None,
+    clip: bool,
+) -> pypsa.Network:
+    """Return a copy of `n` with the samples, or a reduction of them, as its scenarios."""
+    series = names_of(drawn.samples)
+    unused = {str(name) for name in drawn.mapping} - set(series)
+
+    def used(option: Any) -> Any:
+        is_by_series = isinstance(option, Mapping)
+        return {k: v for k, v in option.items() if str(k) not in unused} if is_by_series else option
+
+    units_of = by_series("units", used(units), series, None)
+    options: dict[str, Any] = {
+        "mapping": used(drawn.mapping),
+        "units": {name: "pu" if name in drawn.per_unit else unit for name, unit in units_of.items()},
+        "scale": used(scale),
+    }
+    samples = _reduced(n, drawn.samples, reduce_to, keep_extremes, options)
+    return with_scenarios(n, samples, clip=clip, **options)
+
+
+def _in_months(history: pd.DataFrame, months: Sequence[int] | None) -> pd.DataFrame:
     """Return the rows of a history that fall in the given months, or all of them."""
-    history = numeric(history, "history")
     if months is None or not isinstance(history.index, pd.DatetimeIndex):
         return history
     wanted = [
@@ -81,28 +161,15 @@ def in_months(history: pd.DataFrame, months: Sequence[int] | None) -> pd.DataFra
     return history[history.index.month.isin(wanted)]
 
 
-def without_unmapped(history: pd.DataFrame, mapping: Where | None) -> pd.DataFrame:
-    """Drop the series that `mapping` sends nowhere, so that their gaps and correlations don't matter."""
-    return history.drop(columns=[str(name) for name, where in (mapping or {}).items() if where is None])
-
-
-def drop_keys(option: Any, series: Sequence[str]) -> Any:
-    """Return an option that is given by series, without its entries for `series`."""
-    return (
-        {k: v for k, v in option.items() if str(k) not in series} if isinstance(option, Mapping) else option
-    )
-
-
-def reduced(
-    n: pypsa.Network, samples: xr.DataArray, count: int | None, keep_extremes: bool, **options: Any
+def _reduced(
+    n: pypsa.Network, samples: xr.DataArray, count: int | None, keep_extremes: bool, options: dict[str, Any]
 ) -> xr.DataArray:
     """Reduce samples by what they mean for the network: in MW, and over its snapshots only."""
     if count is None:
         if keep_extremes:
             raise InputError("Extremes can only be kept in a reduction. Give reduce_to= as well.")
         return samples
-    values = at_snapshots(samples, n.snapshots)
-    seen = as_samples(values, n.snapshots, names_of(samples), names_of(samples, "scenario"))
+    seen = as_samples(on_network(n, samples), n.snapshots, names_of(samples), names_of(samples, "scenario"))
     factors = net_load_factors(n, names_of(samples), **options)
     kept = reduce(seen, count, keep_extremes=keep_extremes, net_load=factors)
     return samples.sel(scenario=kept["scenario"].to_numpy()).assign_coords(weight=kept["weight"])

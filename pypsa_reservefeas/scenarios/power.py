@@ -109,7 +109,7 @@ def _plausible(name: str, given: Any, low: float, high: float, unit: str) -> np.
     values = np.asarray(given, dtype=float)
     if len(bad := values[(values < low) | (values > high)]):
         raise InputError(
-            f"{name} holds {bad[0]:g}, outside {low:g} to {high:g}. Give it in {unit}, with NaN where missing."
+            f"{name} holds {bad[0]:g}, outside {low:g} to {high:g}. Give it in {unit}, or NaN if missing."
         )
     return values
 

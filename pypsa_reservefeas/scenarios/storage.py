@@ -60,7 +60,22 @@ def read(path: PathLike) -> tuple[list[str], pd.TimedeltaIndex, list[Marginal], 
         ]
         times = pd.to_timedelta(data["seconds_since_midnight"].to_numpy(), unit="s")
         base = data["base_correlation"].to_numpy()
-        np.linalg.cholesky(joint(base))
-    except (KeyError, ValueError) as error:
+        series = [str(name) for name in data["series"].to_numpy()]
+        sound = np.isfinite(np.linalg.cholesky(joint(base))).all() and base.shape[1:] == (len(series),) * 2
+        whole_day = np.allclose(np.diff(times.total_seconds()), 86400 / len(times))
+    except (KeyError, ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         raise foreign from error
-    return [str(name) for name in data["series"].to_numpy()], times, marginals, base
+    if not (sound and whole_day and all(map(_is_sound, marginals))):
+        raise foreign
+    return series, times, marginals, base
+
+
+def _is_sound(marginal: Marginal) -> bool:
+    table = marginal.table
+    if marginal.kind == "empirical":
+        complete = np.isfinite(table[:, 0]).all() and not np.isinf(table).any()
+    else:
+        complete = marginal.kind in ("continuous", "discrete") and np.isfinite(table).sum() == len(
+            table
+        ) * len(GRID)
+    return bool(complete and not (np.diff(table) < -1e-9 * np.abs(table[:, 1:])).any())

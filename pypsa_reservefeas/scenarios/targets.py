@@ -1,5 +1,6 @@
 """Find the loads or generators that each series stands for."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import pypsa
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.scenarios.checks import known_series
 
+logger = logging.getLogger(__name__)
 Where = Mapping[str, str | Sequence[str] | None]
 COMPONENTS = ("Load", "Generator")
 
@@ -63,16 +65,21 @@ def _find(n: pypsa.Network, series: str, label: str) -> Target:
         for c, table in tables.items()
         if len(members := table.index[(table["carrier"] == wanted) & table["active"]])
     ]
-    if len(found := by_name or by_carrier) > 1:
+    if len(by_name or by_carrier) > 1:
         raise InputError(
             f"{wanted!r} matches both loads and generators. "
             f"Map series {series!r} to 'Load:{wanted}' or 'Generator:{wanted}'."
         )
-    if found:
-        return found[0]
     loads = n.components["Load"].static
-    if label.lower() in ("load", "loads") and loads["active"].any():
-        return Target("Load", list(loads.index[loads["active"]]))
+    if not by_carrier and label.lower() in ("load", "loads") and loads["active"].any():
+        by_carrier = [Target("Load", list(loads.index[loads["active"]]))]
+    if by_name and by_carrier and len(by_carrier[0].names) > 1 and wanted == label:
+        logger.warning(
+            "Series %r goes to the %s named %r alone, not to all of %s. To share it, map it to their names.",
+            *(series, by_name[0].component.lower(), wanted, by_carrier[0].names[:5]),
+        )
+    if by_name or by_carrier:
+        return (by_name or by_carrier)[0]
     known = [c for table in tables.values() for c in table["carrier"] if c]
     known += ["load"] * len(loads.index[:1]) + [name for table in tables.values() for name in table.index]
     alike = [name for name in known if name.casefold() == wanted.casefold()]

@@ -1,16 +1,17 @@
-"""Read the rows below the header, a block at a time, so that a large file needs little more than its numbers."""
+"""Read the rows below the header, a block at a time, so that a large file's text is never all in memory."""
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.numbers import find_decimal, to_numbers
+from pypsa_reservefeas.files.numbers import find_decimal, plain_numbers, to_numbers
 from pypsa_reservefeas.files.text import TextFile
 from pypsa_reservefeas.files.workbook import Sheet
 from pypsa_reservefeas.scenarios.history.layout import Layout, Row, as_text, kind
@@ -60,13 +61,11 @@ def read_body(
     blocks, width = [], len(layout.names)
     rows = _data(source, layout, times, skipped)
     while block := list(islice(rows, max(100_000 // width, 200))):
-        numbered, cells = [line for line, _ in block], np.array([row for _, row in block], dtype=object)
-        lines += numbered
+        lines += [line for line, _ in block]
         check_size(source.name, len(lines), width)
         for part, place in times.items():
-            texts[part] += map(as_text, cells[:, place])
-        columns = [to_numbers(cells[:, p], decimal, partial(_place, layout, numbered, p)) for p in series]
-        blocks.append(np.column_stack(columns))
+            texts[part] += [as_text(cells[place]) for _, cells in block]
+        blocks.append(_numbers(block, layout, series, decimal))
     if skipped:
         listed = ", ".join(map(str, skipped[:5])) + (", ..." if len(skipped) > 5 else "")
         logger.warning("%s: left out totals or notes in row(s) %s.", source.name, listed)
@@ -75,8 +74,17 @@ def read_body(
     return Body(source.name, np.array(lines), texts, np.concatenate(blocks))
 
 
-def _place(layout: Layout, lines: list[int], column: int, row: int) -> str:
-    return f"{layout.name}, row {lines[row]}, column {layout.names[column]!r}"
+def _numbers(block: list[Row], layout: Layout, series: list[int], decimal: str) -> np.ndarray:
+    pick = itemgetter(*series) if len(series) > 1 else itemgetter(slice(series[0], series[0] + 1))
+    picked = [pick(cells) for _, cells in block]
+    if (values := plain_numbers(picked, decimal)) is not None:
+        return values
+    columns = zip(np.array(picked, dtype=object).T, series, strict=True)
+    return np.column_stack([to_numbers(c, decimal, partial(_place, layout, block, p)) for c, p in columns])
+
+
+def _place(layout: Layout, block: list[Row], column: int, row: int) -> str:
+    return f"{layout.name}, row {block[row][0]}, column {layout.names[column]!r}"
 
 
 def _data(source: Source, layout: Layout, times: dict[str, int], skipped: list[int]) -> Iterator[Row]:
@@ -90,14 +98,15 @@ def _data(source: Source, layout: Layout, times: dict[str, int], skipped: list[i
                 f"{source.name}, row {line}: there are {len(cells)} cells, and {width} columns. "
                 f"Remove the extra one, or quote the cell that holds a {source.delimiter or ','!r}."
             )
-        cells = cells[:width] + [""] * (width - len(cells))
+        if len(cells) != width:
+            cells = cells[:width] + [""] * (width - len(cells))
         if not str(cells[date])[:1].isdigit() and kind(cells[date]) != "date" and _is_remark(cells):
             skipped.append(line)
         else:
             yield line, cells
 
 
-def _is_remark(cells: list[str | float]) -> bool:
+def _is_remark(cells: Sequence[str | float]) -> bool:
     """Tell a row of totals, or of text alone, from a row of data whose date is wrong."""
     labelled = any(isinstance(cell, str) and _SUMMARY.match(cell) for cell in cells)
     return labelled or all(kind(cell) != "number" for cell in cells)

@@ -1,4 +1,4 @@
-"""Find the table among a file's first rows: its header, its time columns and its series."""
+"""Find the table among a file's first rows: its header, and where its data start."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.files.numbers import MISSING, readings
 from pypsa_reservefeas.scenarios.history.spelling import role, split
 
@@ -18,13 +18,18 @@ _UNIT = re.compile(r"[\[(].*[\])]|[kMG]?Wh?|(?i:[kmg]wh?|p\.?u\.?|units?)|%|°?[
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's header, the line on which its data start, and what each column mostly holds."""
+    """A table's header, the line on which its data start, what each column mostly holds, and some rows."""
 
     name: str
     header: list[Any]
     names: list[str]
     kinds: list[str]
     first_line: int
+    sample: list[list[str]]
+
+    def column(self, place: int) -> list[str]:
+        """Return the cells of a column that aren't empty, in the first rows of data."""
+        return [row[place] for row in self.sample if row[place]]
 
 
 def kind(cell: Any) -> str:
@@ -53,7 +58,7 @@ def find_layout(name: str, rows: list[Row], time: Sequence[str] = ()) -> Layout:
     if first is None or width < 2:
         raise InputError(
             f"{name} has no rows of a time and numbers{f' among its first {len(rows)}' if rows else ''}. "
-            "Give a table with a header, a time column and a column per series, or check delimiter=."
+            "Give a table with a header, a time column and numbers without units, or check delimiter=."
         )
     usual = [_usual(column) for column in zip(*kinds[first:], strict=True)]
     texts = [[as_text(cell) for cell in cells] for cells in grid[:first]]
@@ -71,7 +76,8 @@ def find_layout(name: str, rows: list[Row], time: Sequence[str] = ()) -> Layout:
     start = next(i for i in range(top + 1, first + 1) if {"number", "date", "clock"} & set(kinds[i]))
     if skipped := [rows[i][0] for i in range(start) if i != top]:
         logger.info("%s: skipped titles or units in row(s) %s.", name, ", ".join(map(str, skipped)))
-    return Layout(name, rows[top][1], names, usual, rows[start][0])
+    sample = [[as_text(cell) for cell in cells] for cells in grid[start:]]
+    return Layout(name, rows[top][1], names, usual, rows[start][0], sample)
 
 
 def _usual(column: Sequence[str]) -> str:
@@ -95,63 +101,3 @@ def _header_score(cells: list[str], kinds: list[str], usual: list[str], time: Se
         return 0
     named = own[1:] if usual[0] == "number" and len(own) > 1 else own  # row numbers may go without a name
     return 1 + timed + 2 * all(named) + 4 * (not all(_UNIT.fullmatch(cell) for cell in own))
-
-
-def position(layout: Layout, name: str) -> int:
-    """Return the place of the column that an option names."""
-    if name not in layout.names:
-        raise InputError(f"{layout.name} has no column {name!r}. {suggest(name, filter(None, layout.names))}")
-    return layout.names.index(name)
-
-
-def time_columns(layout: Layout, given: Sequence[str]) -> dict[str, int]:
-    """Return the places of the time's parts: "date", or "year", "month" and "day"; then "clock" or counts."""
-    places = [position(layout, name) for name in given] or range(len(layout.names))
-    found: dict[str, int] = {}
-    ends_last = sorted(places, key=lambda p: bool(re.search(r"(?i)\b(end|ende|to|bis)\b", layout.names[p])))
-    for place in ends_last:
-        if layout.kinds[place] in ("date", "clock"):
-            found.setdefault(layout.kinds[place], place)
-    numbers = {p: role(layout.names[p]) for p in places if layout.kinds[p] == "number"}
-    for place, part in numbers.items():
-        if part not in (None, "date", "time"):
-            found.setdefault(str(part), place)
-    dated = {"year", "month", "day"} <= found.keys()
-    for place, part in sorted(numbers.items(), key=lambda item: item[1] != "date"):
-        if part in ("date", "time") or (given and part is None):
-            found.setdefault("hour" if dated or "date" in found else "date", place)
-    if not dated and "date" not in found:
-        if "day" not in found or "month" in found:
-            raise InputError(
-                f"{layout.name}, row {layout.first_line}: no column holds a date that can be read. Write dates "
-                "like 2020-06-01 13:00, or in columns year, month and day, or name the column with time=."
-            )
-        found["date"] = found.pop("day")
-    return found
-
-
-def series_columns(
-    layout: Layout, times: dict[str, int], given: Sequence[str], sample: list[Any]
-) -> list[int]:
-    """Return the places of the series. `sample` is the first row of data."""
-    places = [position(layout, name) for name in given]
-    for place, name in enumerate([] if given else layout.names):
-        held = layout.kinds[place]
-        if place in times.values() or held in ("date", "clock") or (not name and held != "number"):
-            continue
-        cell = as_text(sample[place]) if place < len(sample) else ""
-        if held == "text" and not re.match(r"[-+$€£]?\d", cell):  # 12 MW is a number gone wrong, not a note
-            logger.warning("%s: left out the column %r, which holds text.", layout.name, name)
-        elif name:
-            places.append(place)
-        elif place > 0 or cell not in ("0", "1"):  # row numbers, as pandas and R write them
-            raise InputError(
-                f"{layout.name}, row {layout.first_line}: column {place + 1} holds numbers but has no name. Name "
-                "it, or choose with columns=. If commas are both decimal mark and delimiter, save with semicolons."
-            )
-    if not places:
-        raise InputError(f"{layout.name} has no column of numbers besides the time. Add one for each series.")
-    counts = Counter(layout.names)
-    if twice := [layout.names[place] for place in places if counts[layout.names[place]] > 1]:
-        raise InputError(f"{layout.name} has two columns named {twice[0]!r}. Rename one.")
-    return places

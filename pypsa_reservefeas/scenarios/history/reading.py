@@ -15,7 +15,10 @@ from pypsa_reservefeas.files.text import TextFile
 from pypsa_reservefeas.files.workbook import Sheet, is_workbook, open_sheets
 from pypsa_reservefeas.scenarios.checks import one_of, within
 from pypsa_reservefeas.scenarios.history.body import Source, check_size, read_body
-from pypsa_reservefeas.scenarios.history.layout import Row, find_layout, series_columns, time_columns
+from pypsa_reservefeas.scenarios.history.columns import series_columns, time_columns
+from pypsa_reservefeas.scenarios.history.layout import Row, find_layout
+from pypsa_reservefeas.scenarios.history.matrix import unstack
+from pypsa_reservefeas.scenarios.history.spelling import marks_end
 from pypsa_reservefeas.scenarios.history.stamps import read_stamps
 from pypsa_reservefeas.scenarios.history.timeline import arrange
 from pypsa_reservefeas.scenarios.history.zones import check_timezone, place
@@ -48,7 +51,7 @@ def read_history(
         path: A CSV, TSV or xlsx file with a header, the time in one or more columns, and a column per series.
         columns: The series to read; by default every column of numbers.
         time: The column that holds the time, or those that hold the date and the hour.
-        timezone: The zone of the result, such as "Europe/Berlin". Times without an offset are taken to be in it.
+        timezone: The zone of the result, such as "Europe/Berlin", and of times without an offset.
         dayfirst: Whether 01/02/2020 is in February.
         stamp: Whether a time marks the "start" of its interval (hours from 0) or the "end" (hours from 1).
         duplicates: For rows of one time that differ: "error", "first", "last" or "mean".
@@ -67,20 +70,22 @@ def read_history(
     one_of("gaps", gaps, ("error", "keep", "interpolate"))
     one_of("decimal", decimal, (".", ",", None))
     check_timezone(timezone)
+    missing = None if missing is None else within("missing", missing, -np.inf)
     named = _listed(time)
     with _opened(path, encoding, delimiter, sheet, named) as source:
-        rows = _first_rows(source)
-        layout = find_layout(source.name, rows, named)
+        layout = find_layout(source.name, _first_rows(source), named)
         times = time_columns(layout, named)
-        sample = next(cells for line, cells in rows if line == layout.first_line)
-        series = series_columns(layout, times, _listed(columns), sample)
+        logger.info("%s: the time is in %s.", source.name, [layout.names[p] for p in sorted(times.values())])
+        series = series_columns(layout, times, _listed(columns))
         body = read_body(source, layout, times, series, decimal)
     if missing is not None:
-        body.values[body.values == within("missing", missing, -np.inf)] = np.nan
+        body.values[body.values == missing] = np.nan
     elif (body.values == -9999).any():
         logger.warning("%s holds -9999. If that stands for no value, give missing=-9999.", source.name)
-    index = place(body, read_stamps(body, dayfirst, stamp), timezone)
-    return arrange(body, index, [layout.names[p] for p in series], duplicates, gaps)
+    body, names = unstack(body, [layout.names[p] for p in series])
+    ending = [part for part, p in times.items() if marks_end(layout.names[p])]
+    index = place(body, read_stamps(body, dayfirst, stamp, ending), timezone)
+    return arrange(body, index, names, duplicates, gaps)
 
 
 def _listed(names: str | Sequence[str] | None) -> list[str]:

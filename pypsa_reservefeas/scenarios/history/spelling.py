@@ -21,33 +21,46 @@ _MONTHS = (
 _ROLES = {
     "year": "year yr yyyy jahr annee ano anno jaar",
     "month": "month mo monat mois mes mese maand",
-    "day": "day tag jour dia giorno dag",
-    "hour": "hour hours hr h he hourending hourbeginning hourofday stunde heure hora ora uur",
+    "day": "day dy tag jour dia giorno dag",
+    "hour": "hour hours hr h he hourofday stunde heure hora ora uur",
     "minute": "minute minutes min minuto",
     "period": "period interval settlementperiod tradingperiod periode periodo quarter",
-    "date": "date datum fecha data settlementdate tradingdate",
+    "date": "date datum fecha data settlementdate tradingdate messdatum",
     "time": "time datetime timestamp snapshot snapshots zeit uhrzeit zeitstempel zeitpunkt dateandtime",
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
-_ZONES |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1}
+_ZONES |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9}
+_UNPLACED = ("cst", "cdt", "ist")
+"""Names that several zones share. Such a time is read as if it had none."""
 
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
 _DATE = (
-    r"(?P<date>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.]) ?\d\d?(?P=b) ?(?:\d{4}|\d\d)"
+    r"(?P<date>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?\.?|\d\d?(?P<b>[-/.]) ?\d\d?(?P=b) ?(?:\d{4}|\d\d)"
     r"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?[a-z]{3,10}\.?,?[-/ ]?(?:\d{4}|\d\d)"
     r"|[a-z]{3,10}\.?[-/ ]\d\d?(?:st|nd|rd|th)?,?[-/ ]\d{4}|\d{4}[-/ ][a-z]{3,10}[-/ ]\d\d?|\d{8}(?=[t :]))"
 )
-_ZONE = rf"(?: ?\(?(?P<zone>{'|'.join(_ZONES)})?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d)?))?\)?)"
+_ZONE_NAMES = "|".join([*_ZONES, *_UNPLACED])
+_ZONE = rf"(?: ?\(?(?P<zone>{_ZONE_NAMES})?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d)?))?\)?(?:\[.+\])?)"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:{mark}(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?|{bare})"
     r"(?: ?(?P<half>[ap])\.?m\.?| ?uhr| ?h)?"
 )
 _UNTIL = r"(?: (?:-|–|to|bis) \d.*)?"
 _STAMP = re.compile(
-    rf"{_WEEKDAY}{_DATE}(?:(?:t|,? |_|:){_CLOCK.format(mark='[:.h]?', bare='')}{_ZONE})?{_UNTIL}"
+    rf"{_WEEKDAY}{_DATE}(?:(?:t|,? (?:at )?|_|:){_CLOCK.format(mark='[:.h]?', bare='')}{_ZONE})?{_UNTIL}"
 )
 _TIME = re.compile(rf"{_CLOCK.format(mark='[:h]', bare='(?= ?[ap])')}(?: ?[-–] ?\d\d?:\d\d)?{_ZONE}")
+LABELLED_HOUR = re.compile(r"(?i)(?:he|h|hr|hour|stunde)[ _]?(\d\d?)")
+_REWRITES = (
+    (re.compile(r"(\d{4}) ?年 ?(\d\d?) ?月 ?(\d\d?) ?日 ?(.*)"), r"\1-\2-\3 \4"),
+    (re.compile(r"(?:[a-z]{3} )?([a-z]{3} \d\d?) ([\d:]{5,8}(?: [a-z]+)?) (\d{4})"), r"\1 \3 \2"),
+    (re.compile(r"(\d\d?:[\d:]{2,5}(?: ?[ap]m)?),? (\d+[-/.].+)"), r"\2 \1"),
+    (re.compile(r"(\d\d?) ?[-–] ?\d\d?"), r"\1:00"),
+    (re.compile(r"(.*\b0?[1-3])[ab](:\d\d.*)"), r"\1\2"),
+)
+"""Rarer spellings, as usual ones: 2020年6月1日, C's ctime, the time first, hours as 13 - 14, and 2A:00."""
 
 Stamp = tuple[str | None, float | None, float | None]
 """The date as it was written, the seconds since midnight, and the offset from UTC in seconds."""
@@ -63,13 +76,21 @@ def _plain(text: str) -> str:
 def role(name: str) -> str | None:
     """Return which part of a time a column's name announces, such as "hour" for "Hour (1-24)"."""
     word = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", _plain(name))
-    return _ROLE_OF.get(re.sub(r"^(delivery|operating|opr|local|utc)|(utc|local)$", "", word))
+    word = re.sub(r"^(delivery|operating|oper|opr|local|utc)|(utc|local)$", "", word)
+    return _ROLE_OF.get(re.sub(r"(?<=.)(ending|end|beginning|start|number)$", "", word))
+
+
+def marks_end(name: str) -> bool:
+    """Tell whether a time column's name says that it holds the end of each interval."""
+    words = set(re.findall(r"[a-z]+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+    both = words & {"start", "begin", "beginning", "from", "von"}
+    return not both and bool(words & {"end", "ending", "hourending", "he", "ende", "to", "bis"})
 
 
 def split(text: str) -> Stamp | None:
     """Split a date, a time of day or both. Of a range, the start counts. None if it is neither."""
     text = _plain(text)
-    if not (found := _STAMP.fullmatch(text) or _TIME.fullmatch(text)):
+    if not (found := _match(text)):
         return None
     date = found.groupdict().get("date")
     if found["hour"] is None:
@@ -83,9 +104,19 @@ def split(text: str) -> Stamp | None:
     return (date, round(seconds), _offset(found["zone"], found["offset"])) if seconds <= 86400 else None
 
 
+def _match(text: str) -> re.Match[str] | None:
+    if found := _STAMP.fullmatch(text) or _TIME.fullmatch(text):
+        return found
+    for pattern, usual in _REWRITES:
+        if rare := pattern.fullmatch(text):
+            text = rare.expand(usual).strip()
+            return _STAMP.fullmatch(text) or _TIME.fullmatch(text)
+    return None
+
+
 def _offset(zone: str | None, offset: str | None) -> float | None:
     if offset is None:
-        return None if zone is None else _ZONES[zone] * 3600
+        return _ZONES[zone] * 3600 if zone in _ZONES else None
     digits = offset[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
     return (int(hours) * 3600 + int(minutes) * 60) * (-1 if offset[0] == "-" else 1)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.scenarios.history.body import Body
+from pypsa_reservefeas.scenarios.history.counts import DAY, counted, late_midnights, whole_numbers
 from pypsa_reservefeas.scenarios.history.spelling import fields, split
 
 logger = logging.getLogger(__name__)
-HOUR, DAY = 3600, 86400
 EXAMPLE = "Write it like 2020-06-01 13:00."
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
@@ -27,30 +27,33 @@ class Stamps:
     ends: bool  # a time marks the end of its interval
 
 
-def read_stamps(body: Body, dayfirst: bool | None, stamp: str | None) -> Stamps:
-    """Read the times, or name the first row that can't be read or can be read in two ways."""
+def read_stamps(body: Body, dayfirst: bool | None, stamp: str | None, ending: list[str]) -> Stamps:
+    """Read the times, or name the first row that can't be read or can be read in two ways.
+
+    `ending` lists the parts of the time whose column is named like "Hour ending".
+    """
     midnight, clock, offset = _dates(body, dayfirst)
+    part = "date"
     if not clock.any():
-        if "clock" in body.times and "period" not in body.times:
-            _, clock, own = _split(body, body.times["clock"], dated=False)
+        numbered = next((part for part in ("hour", "period") if part in body.times), None)
+        if "clock" in body.times and "period" not in body.times and not (numbered and "clock" in ending):
+            _, clock, own = _split(body, body.times[part := "clock"], dated=False)
             offset = np.where(np.isnan(own), offset, own)
-        elif {"hour", "period"} & body.times.keys():
-            return Stamps(midnight, _counted(body, stamp), offset, counted=True, ends=False)
-    if (
-        stamp is None
-        and clock.max() == DAY
-        and clock.min() > 0
-        and clock[midnight == midnight.min()].min() < DAY
-    ):
-        logger.info("%s: days end at 24:00, so each time is taken as the end of its interval.", body.name)
+        elif numbered:
+            stamp = stamp or ("end" if numbered in ending else None)
+            return Stamps(midnight, counted(body, midnight, stamp), offset, counted=True, ends=False)
+    first_day = clock[midnight == midnight.min()]
+    if stamp is None and (part in ending or (clock.max() == DAY > first_day.min() and clock.min() > 0)):
+        logger.info("%s: each time is taken as the end of its interval, as the file suggests.", body.name)
         stamp = "end"
+    clock = clock + DAY * late_midnights(body, midnight, clock, stamp)
     return Stamps(midnight, clock, offset, counted=False, ends=stamp == "end")
 
 
 def _dates(body: Body, dayfirst: bool | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     none = np.full(len(body.lines), np.nan)
     if "date" not in body.times:
-        year, month, day = (_whole(body, part) for part in ("year", "month", "day"))
+        year, month, day = (whole_numbers(body, part) for part in ("year", "month", "day"))
         year = np.where(year < 69, year + 2000, np.where(year < 100, year + 1900, year))
         texts = [f"{y:04d}-{m}-{d}" for y, m, d in zip(year, month, day, strict=True)]
         return _midnights(body, texts, None), np.zeros(len(none), int), none
@@ -98,6 +101,7 @@ def _midnights(body: Body, texts: list[str], dayfirst: bool | None) -> np.ndarra
         first_rows.setdefault(text, row)
     parts = {text: fields(text) for text in first_rows}
     if dayfirst is None:
+        _refuse_year_first(body, {t: p for t, p in parts.items() if p[3]}, first_rows)
         dayfirst = _day_comes_first(body, {t: p[1:3] for t, p in parts.items() if p[3]}, first_rows)
     seconds = {}
     for text, (year, month, day, swappable) in parts.items():
@@ -114,6 +118,17 @@ def _midnights(body: Body, texts: list[str], dayfirst: bool | None) -> np.ndarra
     return np.array([seconds[text] for text in texts], dtype=np.int64)
 
 
+def _refuse_year_first(
+    body: Body, parts: dict[str, tuple[int, int, int, bool]], rows: dict[str, int]
+) -> None:
+    """Notice 21-06-12, 21-06-13, ..., in which the supposed year changes more often than the day."""
+    short = {text: found for text, found in parts.items() if not text[-4:].isdigit()}
+    last, first, middle = ({found[place] for found in short.values()} for place in range(3))
+    if len(last) > max(len(first), len(middle)) and max(middle) <= 12:
+        problem = f"{(text := next(iter(short)))!r} may have the year first. Write years with four digits"
+        raise body.error(rows[text], f"{problem}, or give dayfirst= if the year is last.")
+
+
 def _day_comes_first(body: Body, pairs: dict[str, tuple[int, int]], rows: dict[str, int]) -> bool:
     """Let a number above 12 decide, or else dots, which only go with the day first."""
     day, month = (next((text for text, pair in pairs.items() if pair[i] > 12), None) for i in (0, 1))
@@ -127,41 +142,3 @@ def _day_comes_first(body: Body, pairs: dict[str, tuple[int, int]], rows: dict[s
         problem = f"{doubt!r} could have the day or the month first. Give dayfirst=True or dayfirst=False."
         raise body.error(rows[doubt], problem)
     return True
-
-
-def _whole(body: Body, part: str) -> np.ndarray:
-    texts = body.times[part]
-    numbers = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
-    if not (valid := (numbers >= 0) & (numbers < 10_000) & (numbers == numbers.round())).all():
-        raise body.error(row := np.argmin(valid), f"the {part} is {texts[row][:40]!r}. Give a whole number.")
-    return numbers.astype(np.int64)
-
-
-def _counted(body: Body, stamp: str | None) -> np.ndarray:
-    """Return the start of numbered hours or periods, with their minutes or quarters if there are any."""
-    part = "hour" if "hour" in body.times else "period"
-    counts, within = _whole(body, part), np.zeros(len(body.lines), int)
-    top = int(counts.max())
-    if part == "hour" and top > 100 and top <= 2400 and (counts % 100 < 60).all() and counts.min() % 5 == 0:
-        seconds = counts // 100 * HOUR + counts % 100 * 60  # 0, 100, ..., 2300
-        return seconds - seconds.min() * (stamp == "end" or (stamp is None and top == 2400))
-    per_day = next((n for n in (24, 48, 96, 144, 288) if top <= n + n // 24), 0)
-    if not per_day or (per_day > 24 and top < per_day - per_day // 24 - 1):
-        problem = (
-            f"the {part} is {top}. Count each day up to 24, 48, 96, 144 or 288, or write times like 13:00."
-        )
-        raise body.error(np.argmax(counts), problem)
-    if stamp is None and counts.min() > 0 and top < per_day:
-        problem = f"the {part}s could count from 0 or from 1. Give stamp='start' for 0, or stamp='end' for 1."
-        raise body.error(np.argmin(counts), problem)
-    first = int(counts.min() > 0 if stamp is None else stamp == "end")
-    if counts.min() < first:
-        raise body.error(np.argmin(counts), f"the {part} is 0, so they count from 0. Leave out stamp='end'.")
-    if per_day == 24 and "minute" in body.times:
-        within = _whole(body, "minute") * 60
-        if within.max() > HOUR:
-            raise body.error(np.argmax(within), f"the minute is {within.max() // 60}. Give one from 0 to 59.")
-        within -= within.min() * (within.max() == HOUR)
-    elif part == "hour" and "period" in body.times and (periods := _whole(body, "period")).max() <= 12:
-        within = (periods - periods.min()) * HOUR // (np.ptp(periods) + 1)
-    return (counts - first) * (DAY // per_day) + within

@@ -13,6 +13,10 @@ logger = logging.getLogger(__name__)
 LONGEST_FILL = pd.Timedelta(hours=6)
 GAPS = "Give gaps='keep' to leave gaps open, or gaps='interpolate' to fill those of up to 6 hours."
 ZONE = " If the clock changes for daylight saving there, give timezone=, such as 'Europe/Berlin'."
+STACKED = (
+    " Most times come more than once, though. If the hour has a column of its own, name both with time=."
+    " If the rows belong to different series, give each series a column."
+)
 
 
 def arrange(
@@ -35,8 +39,8 @@ def arrange(
 
 def _hint(time: pd.Timestamp, length: pd.Timedelta) -> str:
     """Mention daylight saving where a repeated or missing stretch looks like it."""
-    likely = time.tz is None and length <= pd.Timedelta(hours=1) and (time.hour <= 3 or time.hour == 23)
-    return ZONE if likely else ""
+    season = time.month in (3, 4, 9, 10, 11) and (time.hour <= 3 or time.hour == 23)
+    return ZONE if time.tz is None and length <= pd.Timedelta(hours=1) and season else ""
 
 
 def _merge(body: Body, history: pd.DataFrame, duplicates: str) -> pd.DataFrame:
@@ -48,11 +52,13 @@ def _merge(body: Body, history: pd.DataFrame, duplicates: str) -> pd.DataFrame:
     if duplicates == "error" and differ.any():
         which, column = np.argwhere(differ)[0]
         row = again[which]
+        time, name = history.index[row], history.columns[column]
+        throughout = len(again) >= max(len(history) / 3, 12)
         raise body.error(
             row,
-            f"{history.index[row]} is also in row {body.lines[row - 1]}, and {history.columns[column]!r} differs: "
-            f"{now[which, column]:.10g} against {before[which, column]:.10g}. Give duplicates='first', 'last' or "
-            f"'mean'.{_hint(history.index[row], pd.Timedelta(0))}",
+            f"{time} is also in row {body.lines[row - 1]}, and {name!r} differs: {now[which, column]:.10g} "
+            f"against {before[which, column]:.10g}. Give duplicates='first', 'last' or 'mean'."
+            + (STACKED if throughout else _hint(time, pd.Timedelta(0))),
         )
     logger.info("%s: dropped %d repeated row(s).", body.name, len(again))
     return history[~history.index.duplicated(keep="last" if duplicates == "last" else "first")]
@@ -92,7 +98,7 @@ def _refuse_gaps(body: Body, history: pd.DataFrame, step: pd.Timedelta) -> None:
 
 
 def _interpolate(name: str, history: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
-    """Fill short gaps with a straight line. A line across a day would be made-up weather, so long ones stay."""
+    """Fill short gaps with a straight line. Long ones stay: a line across a day is made-up weather."""
     times = history.index
     jumps = times[1:] - times[:-1]
     short = np.flatnonzero((jumps > step) & (jumps <= LONGEST_FILL + step))

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import logging
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ import pandas as pd
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios.days import usual_step
 from pypsa_reservefeas.scenarios.history.body import Body
-from pypsa_reservefeas.scenarios.history.stamps import DAY, Stamps
+from pypsa_reservefeas.scenarios.history.counts import DAY, HOUR
+from pypsa_reservefeas.scenarios.history.stamps import Stamps
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +29,8 @@ def check_timezone(timezone: str | None) -> None:
 
 def place(body: Body, stamps: Stamps, timezone: str | None) -> pd.DatetimeIndex:
     """Return the start of each row's interval. It is NaT for an empty row in an hour that the clock skips."""
+    if stamps.counted and timezone is not None:
+        stamps = _hour_25_in_place(stamps)
     written, known = _index(stamps.midnight + stamps.clock), ~np.isnan(stamps.offset)
     if known.any() and not known.all():
         problem = "the time has no offset from UTC, unlike others. Give all of them one, or none."
@@ -35,7 +40,7 @@ def place(body: Body, stamps: Stamps, timezone: str | None) -> pd.DatetimeIndex:
     if timezone is None and (not known.any() or np.ptp(stamps.offset) == 0):
         return written - shift
     if not known.any():
-        return _localize(body, stamps, written - shift, str(timezone))
+        return _localize_starts(body, stamps, written, shift, str(timezone))
     if (np.abs(stamps.offset) > 15 * 3600).any():
         raise body.error(np.abs(stamps.offset).argmax(), "the offset from UTC is over 15 hours. Correct it.")
     standard = dt.timezone(dt.timedelta(seconds=stamps.offset.min()))
@@ -48,8 +53,32 @@ def place(body: Body, stamps: Stamps, timezone: str | None) -> pd.DatetimeIndex:
     return (utc - shift).tz_convert(timezone or standard)
 
 
+def _hour_25_in_place(stamps: Stamps) -> Stamps:
+    """Where hours run 1, 2, 25, 3, the 25th is the one that the clock repeats, not the day's last."""
+    clock, midnight = stamps.clock.copy(), stamps.midnight
+    for row in np.flatnonzero(clock[1:-1] == DAY) + 1:
+        day = clock[(midnight == midnight[row]) & (clock < DAY)]
+        between = midnight[row - 1] == midnight[row] == midnight[row + 1]
+        if between and (np.diff(day) == HOUR).all() and clock[row - 1] <= 3 * HOUR:
+            clock[row] = clock[row - 1]
+    return replace(stamps, clock=clock)
+
+
 def _index(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]")).as_unit("us")
+
+
+def _localize_starts(
+    body: Body, stamps: Stamps, written: pd.DatetimeIndex, shift: pd.Timedelta, timezone: str
+) -> pd.DatetimeIndex:
+    """Allow for both habits: the hour before the clock jumps from 02:00 to 03:00 is said to end at either."""
+    found = []
+    for before, after in ((shift, 0 * shift), (0 * shift, shift)) if shift else ():
+        with suppress(InputError):
+            found.append(_localize(body, stamps, written - before, timezone) - after)
+    if not found:
+        return _localize(body, stamps, written - shift, timezone)
+    return min(found, key=lambda times: times.duplicated().sum())
 
 
 def _localize(body: Body, stamps: Stamps, written: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
