@@ -138,4 +138,7 @@ def evaluate(
 
 
 def _start(command: str, flags: dict[str, Any]) -> None:
-    raise typer.Exit(import_module(f"{__package__}.jobs.{command}").work(flags))
+    from pypsa_reservefeas.cli.inputs.network import plain_pypsa
+
+    with plain_pypsa():
+        raise typer.Exit(import_module(f"{__package__}.jobs.{command}").work(flags))

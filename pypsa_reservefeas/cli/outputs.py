@@ -108,8 +108,9 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def write_csv(table: "pd.DataFrame | pd.Series", path: Path, *, index: bool = True) -> None:
-    """Write a table whose names stay text in a spreadsheet, accents included."""
+def write_csv(table: "pd.DataFrame | pd.Series", path: Path) -> None:
+    """Write a table whose names stay text in a spreadsheet, accents too. A mere row count is left out."""
+    index = any(table.index.names) or table.index.dtype.kind != "i"
     frame = table.to_frame() if table.ndim == 1 else table
     frame = frame.map(as_text).rename(index=as_text, columns=as_text)
     text = frame.to_csv(index=index, lineterminator="\n", float_format=lambda x: f"{round(x, 9) + 0:.15g}")

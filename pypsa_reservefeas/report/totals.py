@@ -24,7 +24,7 @@ def reserve_held(schedule: Schedule, direction: str) -> pd.DataFrame:
 
 def unit_totals(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:
     """Return the hours on, energy and reserve of each asset that is committable or may hold reserve."""
-    hours = read_problem(n, Rules(reserves=()), schedule.snapshots).weight[0, :, 0]
+    hours = read_problem(n, Rules(reserves=()), schedule.snapshots).hours[0, :, 0]
     frames = {
         "hours_on": by_asset(Generator=schedule.status, Link=schedule.link_status),
         "reserve_up_mwh": reserve_held(schedule, "up"),

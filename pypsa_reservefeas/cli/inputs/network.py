@@ -1,6 +1,7 @@
 """Open a PyPSA network from netCDF or a CSV folder."""
 
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,8 +17,23 @@ from pypsa_reservefeas.schedule.file import FORMAT
 
 def read_network(path: Path, dialect: Dialect | None = None) -> pypsa.Network:
     """Return the network at `path`, whatever the file's name ends in."""
-    if path.is_dir():
-        return _from_folder(path, dialect or Dialect())
+    with plain_pypsa():
+        return _from_folder(path, dialect or Dialect()) if path.is_dir() else _from_netcdf(path)
+
+
+@contextmanager
+def plain_pypsa() -> Iterator[None]:
+    """Keep PyPSA from asking the internet for updates, and from warning of its own code's future."""
+    legacy = pypsa.options.api.legacy_string_dtype is not False
+    settings = pypsa.option_context(
+        "general.allow_network_requests", False, "api.legacy_string_dtype", legacy
+    )
+    with settings, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pypsa\.")
+        yield
+
+
+def _from_netcdf(path: Path) -> pypsa.Network:
     if (kind := netcdf_kind(path)) != "network":
         raise InputError(f"{path} is {kind}, not a PyPSA network. Give one saved with export_to_netcdf.")
     n = pypsa.Network()
@@ -70,10 +86,8 @@ def _from_folder(folder: Path, dialect: Dialect) -> pypsa.Network:
 
 @contextmanager
 def _importing(path: Path) -> Iterator[None]:
-    """Keep PyPSA from asking the internet for updates, and turn whatever it raises into one line."""
-    legacy = pypsa.options.api.legacy_string_dtype is not False
+    """Turn whatever PyPSA raises into one line."""
     try:
-        with pypsa.option_context("general.allow_network_requests", False, "api.legacy_string_dtype", legacy):
-            yield
+        yield
     except Exception as error:
         raise InputError(f"PyPSA can't read {path}: {error}. Export the network again.") from error

@@ -10,7 +10,7 @@ from pypsa_reservefeas.cli.jobs.job import Job
 from pypsa_reservefeas.cli.jobs.source import Source
 from pypsa_reservefeas.report.pages.audit import audit_page
 
-TABLES = ("violations", "undeliverable", "by_unit", "by_snapshot", "stranded", "shortfall", "deliverable")
+TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable")
 
 
 def work(flags: Mapping[str, Any]) -> Exit:
@@ -22,9 +22,8 @@ def work(flags: Mapping[str, Any]) -> Exit:
     n, subject = job.network()
     schedule, rules = source.read(job, n)
     found = analysis.audit(n, schedule, rules, tolerance=tolerance)
-    tables = {name: table for name, table in found.tables().items() if name in TABLES}
-    summary = {**found.summary(), "ok": found.ok, "notes": found.notes}
-    summary["violations"] = found.violations.to_dict("records")
+    tables = found.tables()
+    summary = {**found.summary(), "notes": found.notes, "broken": found.violations.to_dict("records")}
     possible = None
     if not found.reserve_mwh:
         possible = analysis.deliverable_reserve(n, schedule, rules)

@@ -24,8 +24,7 @@ from pypsa_reservefeas.report.plot.delivery import CAUSES
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.audit import Audit
-    from pypsa_reservefeas.analysis.deliverable import Deliverable
+    from pypsa_reservefeas.analysis import Audit, Deliverable
 
 RULES = {
     "rule": ("Rule", str),

@@ -13,7 +13,7 @@ from pypsa_reservefeas.report.page import Charts, Fact, Section, amount, count, 
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.audit import Audit
+    from pypsa_reservefeas.analysis import Audit
 
 Audited = tuple[Schedule, "Audit"]
 MOST_BANDS = 12

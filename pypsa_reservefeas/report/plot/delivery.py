@@ -12,7 +12,7 @@ from pypsa_reservefeas.report.plot.style import INK, MUTED, RED, figure, note, o
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.audit import Audit
+    from pypsa_reservefeas.analysis import Audit
 
 CAUSES = {
     "swing": ("Swing to the opposite reserve", RED),

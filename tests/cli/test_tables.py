@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from pypsa_reservefeas import InputError
+from pypsa_reservefeas.cli.inputs.grid import Dialect
+from pypsa_reservefeas.cli.inputs.tables import as_tables, read_tables, tables_in
+from pypsa_reservefeas.cli.outputs import write_csv
+from tests.report import grid
+
+
+@pytest.fixture(scope="module")
+def n():
+    return grid.network()
+
+
+@pytest.fixture
+def read(n, tmp_path):
+    def with_dispatch(text, encoding="utf-8"):
+        (tmp_path / "status.csv").write_text("hour,coal,gas\n1,TRUE,off\n2,1,1\n3,1,1\n4,1,1\n")
+        (tmp_path / "dispatch.csv").write_text(text, encoding)
+        return read_tables(tables_in(tmp_path), n, ["up", "down"], Dialect())
+
+    return with_dispatch
+
+
+def rows(labels, delimiter=",", last="30.5"):
+    cells = zip(["", *labels], ["coal", 100, 100, 130, 130], ["gas", 0, 40, 40, last], strict=True)
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in cells)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (rows(grid.HOURS), "utf-8"),
+        (rows(range(4)), "utf-8-sig"),
+        (rows(["t1", "t2", "t3", "t4"], "\t"), "utf-16"),
+        (rows(grid.HOURS.strftime("%d.%m.%Y %H:%M"), ";", "30,5"), "cp1252"),
+        (rows(grid.HOURS.strftime("%m/%d/%y %I:%M %p")), "utf-8"),
+        ("Dispatch, MW\n\n" + rows(["6:00", "7:00", "8:00", "9:00"]), "utf-8"),
+        ("hour,gas,coal\n4,30.5,130\n1,0,100\n3,40,130\n2,40,100\n", "utf-8"),
+        ("unit,1,2,3,4\ncoal,100,100,130,130\ngas,0,40,40,30.5\n", "utf-8"),
+    ],
+    ids=["iso", "from 0", "t1", "german", "american", "title", "shuffled", "units by row"],
+)
+def test_every_spelling_gives_the_same_schedule(read, text, encoding):
+    found, expected = read(text, encoding), grid.schedule()
+    assert list(found.snapshots) == list(grid.HOURS)
+    assert found.dispatch.to_dict() == expected.dispatch[["coal", "gas"]].to_dict()
+    assert found.status.to_dict() == expected.status.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows(range(4)).replace("gas", "gass"), "'gass', which the network lacks. Did you mean 'gas'"),
+        (rows(range(4)).replace("gas", "coal"), "'coal' twice"),
+        (rows(range(4), last=""), "row 5, column 'gas': there is no number"),
+        (rows(range(4), last="#REF!"), "row 5, column 'gas': '#REF!'"),
+        (rows(range(4))[:-10], "row 5.*cut short"),
+        (rows(range(4))[:-11], "has 3 snapshots and the network 4"),
+        (rows([1, 2, 3, 5]), "'5' is there twice, or is no snapshot"),
+        ("coal,gas\n100,0\n100,40\n130,40\n130,30\n", "first column must label the snapshots"),
+        ("time,load\n1,5\n", "no known name"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_the_cause(read, text, message):
+    with pytest.raises(InputError, match=f"dispatch.csv.*{message}"):
+        read(text)
+
+
+def test_formulas_stay_text_and_come_back_as_names(tmp_path):
+    schedule = grid.schedule(grid.ODD_NAMES)
+    held = pd.concat({("fast", "Generator"): schedule.reserve_up}, axis=1)
+    for key, table in as_tables(replace(schedule, held=held)).items():
+        if not table.empty:
+            write_csv(table, tmp_path / f"{key}.csv")
+    assert (tmp_path / "status.csv").read_text().startswith("snapshot,<b>x</b>,'=1+1\n")
+    assert (tmp_path / "dispatch.csv").read_bytes().startswith(b"\xef\xbb\xbf")  # or Excel garbles the ü
+    found = read_tables(tables_in(tmp_path), grid.network(grid.ODD_NAMES), ["fast"], Dialect())
+    assert found.dispatch.to_dict() == schedule.dispatch.to_dict()
+    assert found.held.to_dict() == held.to_dict()
+
+
+def test_only_text_gains_an_apostrophe(tmp_path):
+    table = pd.DataFrame({"name": ["-a", "+b"], "mw": [-1.5, -1e-12]}, pd.Index(["@x", "y"], name="unit"))
+    write_csv(table, tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_text() == "unit,name,mw\n'@x,'-a,-1.5\ny,'+b,0\n"
