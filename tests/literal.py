@@ -21,7 +21,21 @@ class Result:
 
 def solve(n, *, gap=0.0, time_limit=np.inf, **options):
     """Solve `n` under the options of `Paper`."""
-    highs = Paper(n, **options).milp.solve(mip_rel_gap=gap, time_limit=float(time_limit))
+    return result(Paper(n, **options).milp.solve(mip_rel_gap=gap, time_limit=float(time_limit)))
+
+
+def price(n, schedule, **options):
+    """Solve with the day-ahead decision fixed. It is "Optimal" only if the schedule keeps every rule."""
+    paper = Paper(n, **options)
+    frames = {"U": "status", "P": "dispatch", "Rup": "reserve_up", "Rdown": "reserve_down"}
+    for g in paper.generators:
+        for symbol in frames if g.committable else ["P"]:
+            for t, value in enumerate(getattr(schedule, frames[symbol])[g.name], start=1):
+                paper.milp.equal(getattr(g, symbol)[t], value)
+    return result(paper.milp.solve())
+
+
+def result(highs):
     info = highs.getInfo()
     status = highs.modelStatusToString(highs.getModelStatus())
     return Result(status, info.objective_function_value, info.mip_dual_bound)
@@ -61,10 +75,10 @@ class Paper:
         self.T, self.times = len(self.h), list(self.h)
         self.fed = {(bus.name, t): [] for bus in members(n, "Bus") for t in self.times}
         ramps = ("ramp_limit_up", "ramp_limit_down")
-        generators = list(members(n, "Generator", "p_min_pu", "p_max_pu", "marginal_cost", *ramps))
-        units = [g for g in generators if g.committable]
+        self.generators = list(members(n, "Generator", "p_min_pu", "p_max_pu", "marginal_cost", *ramps))
+        units = [g for g in self.generators if g.committable]
         loads = list(members(n, "Load", "p_set"))
-        for g in generators:
+        for g in self.generators:
             self.dispatch(g, given(g, "redispatch_cost", redispatch_cost))
             if g.committable:
                 self.commitment(g)
