@@ -39,7 +39,7 @@ class Study:
     @classmethod
     def load(cls, path: Path | None, flags: Mapping[str, Any]) -> "Study":
         """Return the study in the file, if there is one, with the flags that were given laid over it."""
-        saved = {} if path is None else study_file.read(path)
+        saved = {} if path is None else study_file.read(path, flags.get("encoding"))
         given = {
             key: values.clean(key, flags[key], flag=True) for key in values.KEYS if flags.get(key) is not None
         }

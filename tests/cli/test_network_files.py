@@ -99,6 +99,12 @@ def test_a_faulty_folder_is_refused_with_the_cause(folder, file, old, new, messa
         read_network(folder)
 
 
+def test_an_empty_size_gets_a_warning(folder, caplog):
+    edit(folder / "generators.csv", "200.0", "n/a")
+    assert read_network(folder).generators.at["coal", "p_nom"] == 0
+    assert "row 2: p_nom is empty" in caplog.text
+
+
 def test_a_date_that_reads_two_ways_is_refused(folder):
     path = folder / "snapshots.csv"
     path.write_text(path.read_text().replace("2030-01-15", "01/02/2030"))

@@ -40,9 +40,20 @@ def rows(labels, delimiter=",", last="30.5"):
         (rows(grid.HOURS.strftime("%m/%d/%y %I:%M %p")), "utf-8"),
         ("Dispatch, MW\n\n" + rows(["6:00", "7:00", "8:00", "9:00"]), "utf-8"),
         ("hour,gas,coal\n4,30.5,130\n1,0,100\n3,40,130\n2,40,100\n", "utf-8"),
+        ("gas,coal,\n0,100,47498.25\n40,100,47498.2917\n40,130,47498.3333\n30.5,130,47498.375\n", "utf-8"),
         ("unit,1,2,3,4\ncoal,100,100,130,130\ngas,0,40,40,30.5\n", "utf-8"),
     ],
-    ids=["iso", "from 0", "t1", "german", "american", "title", "shuffled", "units by row"],
+    ids=[
+        "iso",
+        "from 0",
+        "t1",
+        "german",
+        "american",
+        "title",
+        "shuffled",
+        "day numbers last",
+        "units by row",
+    ],
 )
 def test_every_spelling_gives_the_same_schedule(read, text, encoding):
     found, expected = read(text, encoding), grid.schedule()
@@ -61,7 +72,7 @@ def test_every_spelling_gives_the_same_schedule(read, text, encoding):
         (rows(range(4))[:-10], "row 5.*cut short"),
         (rows(range(4))[:-11], "has 3 snapshots and the network 4"),
         (rows([1, 2, 3, 5]), "'5' is there twice, or is no snapshot"),
-        ("coal,gas\n100,0\n100,40\n130,40\n130,30\n", "first column must label the snapshots"),
+        ("coal,gas\n100,0\n100,40\n130,40\n130,30\n", "no column that labels the snapshots"),
         ("time,load\n1,5\n", "no known name"),
     ],
 )

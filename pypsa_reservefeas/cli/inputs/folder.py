@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.inputs.grid import ENDLESS, TRUTH, Dialect, Grid, refuse_repeats, settle_decimals
 from pypsa_reservefeas.cli.inputs.times import dates, row_order
 from pypsa_reservefeas.errors import InputError, suggest
@@ -79,8 +80,15 @@ def rewrite(folder: Path, target: Path, dialect: Dialect) -> dict[str, list[str]
         for key, file in series.items():
             frames[key] = frames[key].iloc[row_order(list(file.grid.cells[:, 0]), snapshots, file.grid.name)]
     for key, frame in frames.items():
+        _warn_of_no_size(frame, files[key].grid)
         frame.to_csv(target / f"{key}.csv", index=False, encoding="utf-8")
     return names
+
+
+def _warn_of_no_size(frame: pd.DataFrame, grid: Grid) -> None:
+    for size in {"p_nom", "s_nom", "e_nom"}.intersection(frame):
+        for row in np.flatnonzero(frame[size].isna() & (frame.get(f"{size}_extendable") != np.True_))[:1]:
+            logger.warning("%s, row %d: %s is empty, so it counts as 0.", grid.name, grid.lines[row], size)
 
 
 def _component_columns() -> dict[str, dict[str, str]]:
@@ -105,8 +113,8 @@ def _static(path: Path, known: dict[str, str], dialect: Dialect) -> _File:
     refuse_repeats(filter(None, header), grid.name)
     if len(header) > 1 and not known.keys() & header and path.stem not in ("buses", "carriers"):
         raise InputError(f"{path} has none of PyPSA's columns. Does its header row say {header[1]!r}?")
-    order = sorted(range(len(header)), key=lambda i: header[i] != "name")
-    grid.header, grid.cells = [header[i] for i in order], grid.cells[:, order]
+    grid.header = header
+    grid.put_first(next((header.index(label) for label in ("name", "") if label in header), 0))
     kinds = [known.get(name) or _guess(name, grid.cells[:, i]) for i, name in enumerate(grid.header)]
     return _File(grid, ["string", *kinds[1:]])
 
@@ -131,9 +139,8 @@ def _names(grid: Grid) -> list[str]:
 def _series(path: Path, names: list[str], dialect: Dialect) -> _File:
     known = set(names)
     grid = Grid(path, lambda cells: not known.isdisjoint(cells[1:]), dialect.encoding)
+    grid.find_labels(known)
     refuse_repeats(grid.header[1:], grid.name)
-    if grid.header[0] in known:
-        raise InputError(f"{path} starts with {grid.header[0]!r}. Its first column must label the snapshots.")
     for name in grid.header[1:]:
         if name not in known:
             owner = path.stem.split("-")[0]

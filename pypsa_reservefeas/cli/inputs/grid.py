@@ -1,6 +1,6 @@
 """One CSV table as a spreadsheet may have saved it: its header, and its columns as text or numbers."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,6 +36,8 @@ class Grid:
         first = next((i for i, (_, cells) in enumerate(rows[:TITLE_ROWS]) if is_header(cells)), 0)
         (_, header), body = rows[first], rows[first + 1 :]
         width = max(i for i, cell in enumerate(header) if cell) + 1
+        if "" not in header[:width] and len(header) == width + 1 and all(any(c[width:]) for _, c in body):
+            width += 1  # the column of labels, which has no name, stands last
         for line, cells in body:
             if len(cells) < width or any(cells[width:]):
                 cause = "Is the file cut short?" if len(cells) < width else "Is a column's name missing?"
@@ -47,6 +49,19 @@ class Grid:
         self.header: list[str] = list(table[0])
         self.cells = table[1:]
         self.lines = [line for line, _ in body]
+
+    def put_first(self, column: int) -> None:
+        order = sorted(range(len(self.header)), key=lambda i: i != column)
+        self.header, self.cells = [self.header[i] for i in order], self.cells[:, order]
+
+    def find_labels(self, names: Container[str]) -> None:
+        """In a table of snapshots by names, put the column that labels the snapshots first."""
+        others = [i for i, cell in enumerate(self.header) if cell not in names]
+        if not others:
+            raise InputError(
+                f"{self.name} has no column that labels the snapshots. Add one, counting from 1."
+            )
+        self.put_first(others[0])
 
     def rows(self, columns: Iterable[int]) -> Iterator[tuple[int, Iterable[object]]]:
         return zip(self.lines, self.cells[:, list(columns)], strict=True)

@@ -18,9 +18,9 @@ VERSION = 1
 RESERVE_KEYS = tuple(option.name for option in fields(Reserve))
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """Return the file's options, checked. Paths in it count from its own folder."""
-    written = _parse(TextFile(path).read(), path)
+    written = _parse(TextFile(path, encoding).read(), path)
     try:
         options = _options(written)
     except InputError as error:
@@ -44,7 +44,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 def _options(written: Mapping[str, Any]) -> dict[str, Any]:
     version = written.get("version", VERSION)
-    if version != VERSION or isinstance(version, bool):
+    if str(version) != str(VERSION):
         raise InputError(
             f"version is {version!r}, and this release reads version {VERSION}. "
             "Correct it, or upgrade pypsa-reservefeas."

@@ -65,13 +65,11 @@ class _Table:
         self.known = {as_text(name): name for name in names} | {name: name for name in names}
         self.grid = grid = Grid(path, self._is_header, dialect.encoding)
         self.body = list(range(1, len(grid.header)))
+        self.by_row = self._share_known(list(grid.cells[:, 0])) > self._share_known(grid.header)
+        if not self.by_row:
+            grid.find_labels(self.known)
         across, down = grid.header[1:], list(grid.cells[:, 0])
-        self.by_row = self._share_known(down) > self._share_known(across)
         self.names, self.labels = (down, across) if self.by_row else (across, down)
-        if not self.by_row and grid.header[0] in self.known:
-            raise InputError(
-                f"{path} starts with {grid.header[0]!r}. Its first column must label the snapshots."
-            )
         if not self._share_known(self.names):
             raise InputError(
                 f"{path} has no known name in its header or its first column. {suggest('', names)}"

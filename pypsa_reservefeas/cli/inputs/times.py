@@ -10,10 +10,14 @@ from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios.history.spelling import fields, split
 
 _COUNT = re.compile(r"(?:t|h|he|hour)? ?(\d+)(?:[.,]0*)?", re.IGNORECASE)
+_DAY_NUMBER = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's date that lost its format
 
 
 def dates(labels: Sequence[str]) -> list[list[pd.Timestamp]]:
     """Return every way to read the labels as dates: none, one, or two if day and month could be swapped."""
+    if all(map(_DAY_NUMBER.fullmatch, labels)) and not all(map(str.isdigit, labels)):
+        days = [float(label.replace(",", ".")) for label in labels]
+        return [list(pd.to_datetime(days, unit="D", origin="1899-12-30").round("min"))]
     stamps = [split(label) for label in labels]
     if not stamps or not all(stamp and stamp[0] for stamp in stamps):
         return []
