@@ -73,12 +73,21 @@ def net_load_factors(
     units_of, scale_of = _by_series(series, units, scale)
     factors = {}
     for name, target in find_targets(n, series, mapping).items():
-        if target.component == "Load":
-            sign, size = 1, n.get_switchable_as_dense("Load", "p_set")[target.names].mean().sum()
-        else:
-            sign, size = -1, n.components["Generator"].static.loc[target.names, "p_nom"].sum()
-        factors[name] = sign * scale_of[name] * (size if units_of[name] == "pu" else 1)
+        sign = 1 if target.component == "Load" else -1
+        factors[name] = sign * scale_of[name] * (_size(n, target) if units_of[name] == "pu" else 1)
     return factors
+
+
+def matching_scale(n: pypsa.Network, target: Target, values: pd.Series) -> float:
+    """Return the factor that brings a series' mean to that of some loads, or its peak to a capacity."""
+    own = values.mean() if target.component == "Load" else values.max()
+    return float(_size(n, target) / own) if own > 0 else 1.0
+
+
+def _size(n: pypsa.Network, target: Target) -> float:
+    if target.component == "Load":
+        return float(n.get_switchable_as_dense("Load", "p_set")[target.names].mean().sum())
+    return float(n.components["Generator"].static.loc[target.names, "p_nom"].sum())
 
 
 def _by_series(

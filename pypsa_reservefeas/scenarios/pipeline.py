@@ -24,7 +24,7 @@ from pypsa_reservefeas.scenarios.network import (
 )
 from pypsa_reservefeas.scenarios.reduction import reduce
 from pypsa_reservefeas.scenarios.samples import as_samples, names_of
-from pypsa_reservefeas.scenarios.targets import Where, find_targets
+from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 from pypsa_reservefeas.scenarios.weather import Weather, to_power
 
 
@@ -73,7 +73,7 @@ def from_history(
         weather=weather,
         mapping=mapping,
     )
-    return apply(n, drawn, reduce_to, keep_extremes, units=units, scale=scale, clip=clip)
+    return apply(n, drawn, reduce_to, keep_extremes, units=units, scale=scale, clip=clip)[0]
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ class Drawn:
 
     samples: xr.DataArray
     mapping: Where
+    targets: dict[str, Target]
     history: pd.DataFrame | None
     fit: Arta | None
     per_unit: list[str]
@@ -107,17 +108,16 @@ def draw(
             raise InputError(
                 "A fit is used as it is. To choose the method, order, months or weather, give the history."
             )
-        find_targets(n, source.series, mapping)
+        targets = find_targets(n, source.series, mapping)
         samples = source.sample(count, seed, days_spanned(n.snapshots, len(source.times)))
-        return Drawn(samples, mapping or {}, None, source, [])
+        return Drawn(samples.sel(series=list(targets)), mapping or {}, targets, None, source, [])
     past = _in_months(to_power(numeric(source, "history"), weather), months)
-    past = past[
-        list(find_targets(n, list(past.columns), mapping))
-    ]  # others' gaps and correlations don't matter
+    targets = find_targets(n, list(past.columns), mapping)
+    past = past[list(targets)]  # the gaps and correlations of the others don't matter
     days = days_spanned(n.snapshots, len(fold(past).times))
     fit = Arta.fit(past, order) if method == "arta" else None
     samples = fit.sample(count, seed, days) if fit else historical_days(past, days)
-    return Drawn(samples, mapping or {}, past, fit, [str(name) for name in weather or ()])
+    return Drawn(samples, mapping or {}, targets, past, fit, [str(name) for name in weather or ()])
 
 
 def apply(
@@ -129,8 +129,8 @@ def apply(
     units: Mapping[str, str] | str | None,
     scale: Mapping[str, float] | None,
     clip: bool,
-) -> pypsa.Network:
-    """Return a copy of `n` with the samples, or a reduction of them, as its scenarios."""
+) -> tuple[pypsa.Network, xr.DataArray]:
+    """Return a copy of `n` with the samples, or a reduction of them, as its scenarios; and those samples."""
     series = names_of(drawn.samples)
     unused = {str(name) for name in drawn.mapping} - set(series)
 
@@ -145,7 +145,7 @@ def apply(
         "scale": used(scale),
     }
     samples = _reduced(n, drawn.samples, reduce_to, keep_extremes, options)
-    return with_scenarios(n, samples, clip=clip, **options)
+    return with_scenarios(n, samples, clip=clip, **options), samples
 
 
 def _in_months(history: pd.DataFrame, months: Sequence[int] | None) -> pd.DataFrame:

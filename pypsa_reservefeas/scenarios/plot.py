@@ -54,7 +54,7 @@ def plot_samples(
         clock = past.times.total_seconds().to_numpy() / 3600
         layers |= {"History": (clock, past.values), "Mean of history": (clock, moments(past.values)[0][None])}
 
-    titles = [escape(str(name), quote=False) for name in shown]
+    titles = [escape(str(name), quote=False).replace("$", "&#36;") for name in shown]
     figure = make_subplots(len(shown), 1, subplot_titles=titles, vertical_spacing=0.22 / len(shown))
     for panel in range(len(shown)):
         for name in (name for name in STYLES if name in layers):

@@ -39,7 +39,7 @@ def _times_of_day(names: list[str]) -> tuple[str, dict[int, str]]:
     clocks = {place: name for place, name in enumerate(names) if (found := split(name)) and not found[0]}
     if clocks:
         return "clock", clocks
-    bare = [found[1] if (found := LABELLED_HOUR.fullmatch(name)) else name for name in names]
+    bare = [hour[1] if (hour := LABELLED_HOUR.fullmatch(name)) else name for name in names]
     counts = {place: name for place, name in enumerate(bare) if name.isdecimal()}
     numbers = [int(name) for name in counts.values()]
     whole_day = len(numbers) in (24, 25, 48, 50, 96, 100) and numbers[0] <= 1 and set(np.diff(numbers)) == {1}

@@ -75,7 +75,9 @@ def read_history(
     with _opened(path, encoding, delimiter, sheet, named) as source:
         layout = find_layout(source.name, _first_rows(source), named)
         times = time_columns(layout, named)
-        logger.info("%s: the time is in %s.", source.name, [layout.names[p] for p in sorted(times.values())])
+        if len(times) > 1:
+            parts = ", ".join(layout.names[p] for p in sorted(times.values()))
+            logger.info("%s: the time is in the columns %s.", source.name, parts)
         series = series_columns(layout, times, _listed(columns))
         body = read_body(source, layout, times, series, decimal)
     if missing is not None:
