@@ -77,7 +77,9 @@ class Expr:
 
     def roll(self, steps: int) -> Expr:
         """Return the value `steps` snapshots earlier, the first snapshot following the last."""
-        return Expr(np.roll(self.cols, steps, 0), np.roll(self.coefs, steps, 1), np.roll(self.const, steps, 1))
+        return Expr(
+            np.roll(self.cols, steps, 0), np.roll(self.coefs, steps, 1), np.roll(self.const, steps, 1)
+        )
 
     def before(self, steps: int = 1, initial: Any = 0.0) -> Expr:
         """Return the value `steps` snapshots earlier: `initial` just before the horizon, and 0 before that."""
@@ -108,7 +110,9 @@ class Expr:
 
     def value(self, values: Cube) -> Cube:
         """Evaluate at `values`, which is (scenario or 1, variable)."""
-        return (self.coefs * values[:, self.cols]).sum(axis=-1) + self.const
+        count = max(len(values), len(self.coefs))
+        terms = (self.coefs[s % len(self.coefs)] * values[s % len(values)][self.cols] for s in range(count))
+        return np.array([term.sum(axis=-1) for term in terms]) + self.const
 
 
 @dataclass(frozen=True)

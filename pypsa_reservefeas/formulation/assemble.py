@@ -16,7 +16,9 @@ from pypsa_reservefeas.formulation.units import describe
 from pypsa_reservefeas.problem import Problem
 
 
-def formulate(problem: Problem, *, standalone: bool = True, relaxed: bool = False, spill: bool = False) -> Program:
+def formulate(
+    problem: Problem, *, standalone: bool = True, relaxed: bool = False, spill: bool = False
+) -> Program:
     """Return the whole model or, if not `standalone`, only what PyPSA's own model lacks.
 
     `relaxed` allows a fractional commitment. `spill` lets a bus shed a surplus, at the shedding price.
@@ -33,7 +35,9 @@ def formulate(problem: Problem, *, standalone: bool = True, relaxed: bool = Fals
     ):
         members = fleet.take(fleet.is_unit)
         state = commit(program, members, size.take(fleet.is_unit))
-        units = describe(members, problem.rules.level, state, dispatch.take(fleet.is_unit), held.up, held.down)
+        units = describe(
+            members, problem.rules.level, state, dispatch.take(fleet.is_unit), held.up, held.down
+        )
         limit_range(program, units)
         limit_ramps(program, units)
         sustain_calls(program, units)

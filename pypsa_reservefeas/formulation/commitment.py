@@ -52,7 +52,9 @@ def commit(program: Program, units: Fleet, size: Expr) -> Commitment:
     program.charge("stand-by", program.problem.weight * fleet.stand_by_cost * on, stock=True)
 
     def sized(label: str, switch: Expr) -> Expr:
-        return _times_size(program, fleet, label, switch, size.take(units.committable)).place(units.committable)
+        return _times_size(program, fleet, label, switch, size.take(units.committable)).place(
+            units.committable
+        )
 
     return Commitment(
         size=size,

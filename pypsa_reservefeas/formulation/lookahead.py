@@ -24,7 +24,9 @@ def sustain_calls(program: Program, u: Units) -> None:
     for j in range(1, min(rules.lookahead, count) + 1 if rules.level == "full" else 0):
         least, most = earlier(gmin, j, gmin_before), earlier(gmax, j, gmax_before)
         span = most - np.minimum(least, 0)
-        if j == 1 and not program.relaxed:  # a unit that starts can hold no more than its start-up ramp allows
+        if (
+            j == 1 and not program.relaxed
+        ):  # a unit that starts can hold no more than its start-up ramp allows
             span = np.minimum(span, np.maximum(limit.su - limit.lowest, 0))
         scheduled, on = u.dispatch.scheduled.before(j, u.p_before), state.on.before(j, state.on_before)
         started = span * state.start.recent(j)

@@ -79,7 +79,9 @@ class Program:
         cols = self.width + np.arange((shape[0] if timed else 1) * len(names)).reshape(-1, len(names))
         self.width += cols.size
         lower, upper = (np.zeros((1, *cols.shape)) + bound for bound in (lower, upper))
-        self.variables[name] = Variables(name, names, cols, lower, upper, per_scenario, integer, stock, implied)
+        self.variables[name] = Variables(
+            name, names, cols, lower, upper, per_scenario, integer, stock, implied
+        )
         return Expr(np.broadcast_to(cols, shape)[..., None], np.ones((1, *shape, 1)), np.zeros((1, *shape)))
 
     def add(self, name: str, names: pd.Index, relation: Relation, where: Any = True, role: Role = "") -> None:

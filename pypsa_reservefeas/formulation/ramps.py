@@ -32,6 +32,9 @@ def limit_ramps(program: Program, u: Units) -> None:
         program.add(f"{c}-reserve-reach_up", u.names, high <= p.before(1, u.p_before) + rise, rising)
         program.add(f"{c}-reserve-reach_down", u.names, high.before(1, u.p_before) <= p + fall, falling)
         high, low = d.scheduled + d.up, d.scheduled - d.down
-    low_before, high_before = low.before(1, u.p_before - u.down_before), high.before(1, u.p_before + u.up_before)
+    low_before, high_before = (
+        low.before(1, u.p_before - u.down_before),
+        high.before(1, u.p_before + u.up_before),
+    )
     program.add(f"{c}-reserve-ramp_up", u.names, high - low_before <= rise, rising)
     program.add(f"{c}-reserve-ramp_down", u.names, high_before - low <= fall, falling)

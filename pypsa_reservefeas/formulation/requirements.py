@@ -12,7 +12,9 @@ from pypsa_reservefeas.formulation.units import Units
 from pypsa_reservefeas.problem.parts import Branches, Cube, Problem, Product
 
 
-def require(program: Program, product: Product, holdings: Sequence[Holdings], fleets: Sequence[Units]) -> None:
+def require(
+    program: Program, product: Product, holdings: Sequence[Holdings], fleets: Sequence[Units]
+) -> None:
     name, one = product.name, pd.Index([product.name], name="name")
     covered = total(h.held[name].sum() for h in holdings) + _shortfall(program, product, fleets).sum()
     program.add(f"Reserve-requirement_{name}", one, covered >= product.requirement[None, :, None])
@@ -29,7 +31,10 @@ def require(program: Program, product: Product, holdings: Sequence[Holdings], fl
 
 def _most_needed(product: Product, fleets: Sequence[Units]) -> Cube:
     """No requirement exceeds this: what is asked for, or a unit's output together with its reserve."""
-    spans = [(np.abs(u.fleet.gain) * np.maximum(u.limit.highest, 1)).max(axis=(0, 1)) * u.fleet.size_max for u in fleets]
+    spans = [
+        (np.abs(u.fleet.gain) * np.maximum(u.limit.highest, 1)).max(axis=(0, 1)) * u.fleet.size_max
+        for u in fleets
+    ]
     largest = 2 * np.concatenate(spans).max(initial=0) if product.option.largest_unit else 0
     return np.maximum(product.requirement[None, :, None], largest)
 
@@ -44,7 +49,12 @@ def _shortfall(program: Program, product: Product, fleets: Sequence[Units]) -> E
 
 
 def deliver(
-    program: Program, product: Product, holdings: Sequence[Holdings], branches: Branches, flow: Expr, size: Expr
+    program: Program,
+    product: Product,
+    holdings: Sequence[Holdings],
+    branches: Branches,
+    flow: Expr,
+    size: Expr,
 ) -> None:
     """Calling the product in full, against the zone's loads in proportion, overloads no branch."""
     problem, sign = program.problem, 1 if product.direction == "up" else -1

@@ -30,7 +30,9 @@ def hold_reserves(program: Program, assets: Injectors) -> Holdings:
     for direction in ("up", "down"):
         products = [product for product in problem.products if product.direction == direction]
         caps = {product.name: np.minimum(product.offers[c].cap, span) for product in products}
-        reserve = program.variable(f"{c}-reserve_{direction}", names, upper=np.minimum(sum(caps.values()), span))
+        reserve = program.variable(
+            f"{c}-reserve_{direction}", names, upper=np.minimum(sum(caps.values()), span)
+        )
         totals.append(reserve)
         if len(products) == 1 and products[0].option.spinning:
             held[products[0].name] = reserve
@@ -39,8 +41,12 @@ def hold_reserves(program: Program, assets: Injectors) -> Holdings:
                 cap = caps[product.name]
                 held[product.name] = program.variable(f"{c}-held_{product.name}", names, upper=cap)
                 if not product.option.spinning and quick.any():
-                    offline[product.name] = program.variable(f"{c}-offline_{product.name}", names, upper=cap * quick)
-                    program.add(f"{c}-offline_{product.name}-part", names, offline[product.name] <= held[product.name])
+                    offline[product.name] = program.variable(
+                        f"{c}-offline_{product.name}", names, upper=cap * quick
+                    )
+                    program.add(
+                        f"{c}-offline_{product.name}-part", names, offline[product.name] <= held[product.name]
+                    )
             spinning = total(held[product.name] - offline.get(product.name, 0) for product in products)
             program.add(f"{c}-reserve_{direction}-products", names, reserve.equals(spinning))
     for product in problem.products:
@@ -51,14 +57,21 @@ def hold_reserves(program: Program, assets: Injectors) -> Holdings:
 def limit_response(program: Program, u: Units, holdings: Holdings) -> None:
     """Fit all products that must answer within a time into the unit's ramp over that time."""
     problem, fleet = program.problem, u.fleet
-    for direction, same, opposite in (("up", fleet.ramp_up, fleet.ramp_down), ("down", fleet.ramp_down, fleet.ramp_up)):
+    for direction, same, opposite in (
+        ("up", fleet.ramp_up, fleet.ramp_down),
+        ("down", fleet.ramp_down, fleet.ramp_up),
+    ):
         timed = {p.name: minutes for p in problem.products if (minutes := _minutes(p, direction))}
         ramp = np.where(fleet.gain > 0, same, opposite) * np.abs(fleet.gain)
-        per_minute = np.divide(ramp, 60 * problem.hours, out=np.nan * ramp * problem.hours, where=problem.hours > 0)
+        per_minute = np.divide(
+            ramp, 60 * problem.hours, out=np.nan * ramp * problem.hours, where=problem.hours > 0
+        )
         for minutes in sorted(set(timed.values())):
             due = total(holdings.held[p] - holdings.offline.get(p, 0) for p in timed if timed[p] <= minutes)
             name = f"{fleet.component}-reserve-response_{direction}_{minutes:g}"
-            program.add(name, u.names, due <= minutes * np.nan_to_num(per_minute) * u.state.on, ~np.isnan(per_minute))
+            program.add(
+                name, u.names, due <= minutes * np.nan_to_num(per_minute) * u.state.on, ~np.isnan(per_minute)
+            )
 
 
 def _minutes(product: Product, direction: str) -> float | None:
@@ -75,8 +88,15 @@ def limit_offline(program: Program, u: Units, holdings: Holdings) -> None:
     most = np.where(limit.out, np.inf, limit.gmax).min(axis=0, keepdims=True)
     reach = np.minimum(limit.su, most)
     reach = np.where(reach >= limit.lowest, np.maximum(reach, 0), 0)
-    program.add(f"{c}-reserve-quick_start", u.names, offline <= gain * reach * u.state.may_start, u.fleet.quick_start)
+    program.add(
+        f"{c}-reserve-quick_start", u.names, offline <= gain * reach * u.state.may_start, u.fleet.quick_start
+    )
     if rules.level == "full":
         calls = offline.recent(rules.lookahead + 1)
         highest = np.maximum(most, 0).max(axis=1, keepdims=True)
-        program.add(f"{c}-reserve-sustain_offline", u.names, calls <= gain * highest * u.state.size, u.fleet.quick_start)
+        program.add(
+            f"{c}-reserve-sustain_offline",
+            u.names,
+            calls <= gain * highest * u.state.size,
+            u.fleet.quick_start,
+        )

@@ -15,7 +15,9 @@ from pypsa_reservefeas.problem.parts import Cube, Fleet, Vector
 Injection = tuple[Vector, Expr]  # buses, and MW into them
 
 
-def restate(program: Program, generation: Expr, transfer: Expr, storage: Operation, shed: Expr, spill: bool) -> list[Expr]:
+def restate(
+    program: Program, generation: Expr, transfer: Expr, storage: Operation, shed: Expr, spill: bool
+) -> list[Expr]:
     """Add the rows, and return the flows on lines and on transformers."""
     problem = program.problem
     generators, plants = problem.generators, ~problem.generators.is_unit
@@ -40,7 +42,9 @@ def restate(program: Program, generation: Expr, transfer: Expr, storage: Operati
 def _spill(program: Program) -> Injection:
     """Let each bus get rid of a surplus. The bound is more than could ever arrive there."""
     problem = program.problem
-    sizes = [abs(a.gain).max(axis=(0, 1)) * a.size for a in (problem.generators, problem.links, problem.storage)]
+    sizes = [
+        abs(a.gain).max(axis=(0, 1)) * a.size for a in (problem.generators, problem.links, problem.storage)
+    ]
     stored = problem.stores.size / problem.storage_hours[problem.storage_hours > 0].min(initial=1)
     most = 2 * (np.concatenate([*sizes, stored]).sum() + abs(problem.loads.demand).sum(axis=2).max())
     surplus = program.variable("Bus-spill", problem.buses, upper=most, per_scenario=True)
@@ -85,7 +89,12 @@ def _balance_storage(program: Program, operation: Operation) -> None:
     most = np.maximum(s.inflow, 0)
     spill = program.variable("StorageUnit-spill", s.names, 0, most, per_scenario=True, stock=True)
     program.charge("energy", program.problem.weight * s.spill_cost * spill, stock=True)
-    gained = s.efficiency_store * operation.store - 1 / s.efficiency_dispatch * operation.dispatch + s.inflow - spill
+    gained = (
+        s.efficiency_store * operation.store
+        - 1 / s.efficiency_dispatch * operation.dispatch
+        + s.inflow
+        - spill
+    )
     level = _kept(operation.level, s.standing_loss, hours, s.cyclic, s.initial) + hours * gained
     program.add("StorageUnit-energy_balance", s.names, level.equals(operation.level))
 
@@ -100,5 +109,7 @@ def _operate_stores(program: Program) -> Expr:
     output = program.variable("Store-p", s.names, -power, power, per_scenario=True, stock=True, implied=True)
     left = _kept(level, s.standing_loss, hours, s.cyclic, s.initial) - hours * output
     program.add("Store-energy_balance", s.names, left.equals(level))
-    program.charge("energy", program.problem.weight * (s.marginal_cost * output + s.holding_cost * level), stock=True)
+    program.charge(
+        "energy", program.problem.weight * (s.marginal_cost * output + s.holding_cost * level), stock=True
+    )
     return output

@@ -22,7 +22,9 @@ def operate_storage(program: Program) -> Operation:
 
     def variable(attribute: str, most: Cube) -> Expr:
         upper = times(most, storage.size_max)
-        return program.variable(f"StorageUnit-{attribute}", storage.names, 0, upper, per_scenario=True, stock=True)
+        return program.variable(
+            f"StorageUnit-{attribute}", storage.names, 0, upper, per_scenario=True, stock=True
+        )
 
     operation = Operation(
         variable("p_dispatch", storage.max_pu),

@@ -2,5 +2,18 @@
 
 from pypsa_reservefeas.problem.parts import Branches, Fleet, Loads, Offer, Problem, Product, Storage, Stores
 from pypsa_reservefeas.problem.read import check_solvable, read_problem
+from pypsa_reservefeas.problem.support import beyond_problem
 
-__all__ = ["Branches", "Fleet", "Loads", "Offer", "Problem", "Product", "Storage", "Stores", "check_solvable", "read_problem"]
+__all__ = [
+    "Branches",
+    "Fleet",
+    "Loads",
+    "Offer",
+    "Problem",
+    "Product",
+    "Storage",
+    "Stores",
+    "beyond_problem",
+    "check_solvable",
+    "read_problem",
+]

@@ -19,7 +19,9 @@ def read_size(table: Table, letter: str) -> dict[str, Any]:
     nominal, extendable = f"{letter}_nom", table.flag(f"{letter}_nom_extendable")
     sizes = table.require(nominal, table.number(nominal), lambda x: x >= 0, "Give 0 or more.")
     size = sizes.max(axis=0)[0]
-    table.require(nominal, sizes, lambda x: np.isinf(x) == np.isinf(size), "Make it finite in every scenario.")
+    table.require(
+        nominal, sizes, lambda x: np.isinf(x) == np.isinf(size), "Make it finite in every scenario."
+    )
     scale = table.active * np.divide(sizes, size, out=np.ones_like(sizes), where=(sizes < size) & ~extendable)
     most = squeezed(table.finite(f"{letter}_max_pu") * scale)
     return {

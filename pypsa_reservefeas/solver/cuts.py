@@ -23,7 +23,9 @@ class Duals:
     linked: Cube  # (group, snapshot): above 0 where a row with a dual joins the snapshot to the one before
 
     def __add__(self, other: "Duals") -> "Duals":
-        return Duals(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Duals(
+            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ def sum_duals(scenarios: Scenarios, x: Vector, cost: Cube, duals: Cube, weights:
     of_rows = own * (np.where(own != 0, limit, 0.0) - scenarios.on_x[used] @ x)
     of_bounds = reduced * np.where(reduced > 0, lower, upper)
     hours, first, last = np.arange(scenarios.hours), scenarios.first[used, None], scenarios.last[used, None]
-    value = (weights @ of_rows) @ (last == hours) + (weights @ of_bounds) @ (scenarios.snapshot[:, None] == hours)
+    value = (weights @ of_rows) @ (last == hours) + (weights @ of_bounds) @ (
+        scenarios.snapshot[:, None] == hours
+    )
 
     # Where a plant's room is negative, its bound has moved to the lower side of its partner.
     at_lower, at_upper = np.maximum(reduced, 0), np.minimum(reduced, 0)
@@ -65,7 +69,9 @@ def make_cuts(scenarios: Scenarios, duals: Duals) -> Cuts:
 
     def by_cut(sums: Cube, snapshot: Vector) -> sparse.csr_array:
         group, column = np.nonzero(sums)
-        return sparse.csr_array((sums[group, column], (cells[group, snapshot[column]], column)), (count, len(snapshot)))
+        return sparse.csr_array(
+            (sums[group, column], (cells[group, snapshot[column]], column)), (count, len(snapshot))
+        )
 
     slope = (
         by_cut(duals.lower, scenarios.snapshot) @ scenarios.lower.coefs

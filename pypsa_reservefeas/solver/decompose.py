@@ -20,7 +20,9 @@ class Decomposition:
         weights = _groups(matrix)
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
-        self.tolerance = max(watch.gap, PRECISION) / 20  # share of the cost by which the master may be too low
+        self.tolerance = (
+            max(watch.gap, PRECISION) / 20
+        )  # share of the cost by which the master may be too low
 
     def price(self, point: Vector, whole: bool) -> tuple[float, bool]:
         """Return the true cost of a point of the master, and whether the master learnt from it."""

@@ -15,7 +15,12 @@ UNEXPLAINED = "No schedule keeps all the rules, and the search for the cause ran
 _SUSPECTS = (
     ("Reserve-", 1, "the reserve requirement", "Lower it, add providers, or give it a shortfall_cost."),
     ("delivery", 2, "the delivery of reserve", "Raise the limit, or give the product a shortfall_cost."),
-    ("nodal_balance", 3, "the balance", "Lower the output that must run, or add something that can absorb it."),
+    (
+        "nodal_balance",
+        3,
+        "the balance",
+        "Lower the output that must run, or add something that can absorb it.",
+    ),
     ("fix-s", 10, "the flow limit", "Raise it, or lower the output that must run."),
     ("commitment", 1e5, "the commitment rule", "Check the unit's minimum times and its initial state."),
     ("Kirchhoff", 1e5, "Kirchhoff's voltage law", "Check the lines."),
@@ -53,20 +58,26 @@ def explain(matrix: Matrix) -> str:
     problem, count = matrix.program.problem, len(matrix.probability)
     for v in matrix.program.variables.values():
         for _, t, i in np.argwhere(v.lower > v.upper)[:1]:
-            return wording(f"{v.name}-bounds", v.names[i], problem.snapshots[t], None, (v.lower - v.upper).max())
+            return wording(
+                f"{v.name}-bounds", v.names[i], problem.snapshots[t], None, (v.lower - v.upper).max()
+            )
     lightest, watch = np.unique(problem.loads.demand.sum(axis=2).argmin(axis=0)), Watch(time_limit=SECONDS)
     for chosen in [lightest, np.arange(count)] if count > max(len(lightest), 5) else [np.arange(count)]:
         whole = Whole(matrix.take(chosen), watch, lazy_lines=False)
         first, second = matrix.first, matrix.second
         scenario, row = np.nonzero(whole.row >= 0)
         try:
-            found = worst_row(whole.lp, whole.place[0, matrix.integer], np.concatenate([first.name, second.name[row]]))
+            found = worst_row(
+                whole.lp, whole.place[0, matrix.integer], np.concatenate([first.name, second.name[row]])
+            )
         except Stopped:
             break
         if found:
             later = found[0] - len(first)
             rows, r = (first, found[0]) if later < 0 else (second, row[later])
-            where = None if later < 0 or problem.scenarios is None else problem.scenarios[chosen[scenario[later]]]
+            where = (
+                None if later < 0 or problem.scenarios is None else problem.scenarios[chosen[scenario[later]]]
+            )
             family = matrix.program.rows.get(rows.name[r])
             member = family.names[rows.member[r]] if family else None
             snapshot = problem.snapshots[rows.snapshot[r]] if rows.snapshot[r] >= 0 else None

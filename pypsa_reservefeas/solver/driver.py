@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from typing import Any
 
-from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
+from pypsa_reservefeas.errors import InfeasibleError
 from pypsa_reservefeas.solver.decompose import Decomposition
 from pypsa_reservefeas.solver.diagnosis import explain
 from pypsa_reservefeas.solver.matrix import Matrix
@@ -24,7 +24,9 @@ def why_extensive(matrix: Matrix) -> str | None:
 
 
 def log_extensive(method: str, why: str) -> None:
-    logger.log(logging.WARNING if method == "decompose" else logging.INFO, "Solving in extensive form: %s.", why)
+    logger.log(
+        logging.WARNING if method == "decompose" else logging.INFO, "Solving in extensive form: %s.", why
+    )
 
 
 def optimise(matrix: Matrix, watch: Watch, client: Any = None) -> str:
@@ -41,12 +43,7 @@ def optimise(matrix: Matrix, watch: Watch, client: Any = None) -> str:
                 Whole(matrix, watch).solve(watch)
     except Infeasible:
         raise InfeasibleError(explain(matrix)) from None
-    if watch.values is None:
-        if watch.interrupted:
-            raise KeyboardInterrupt
-        raise NoScheduleError(
-            f"The solver stopped after {watch.seconds:.3g} s, before it had any schedule. Raise the time limit."
-        )
+    watch.schedule()
     level = logging.INFO if watch.done else logging.WARNING
     logger.log(level, "%s", watch.summary())
     return "decompose" if why is None else "extensive"

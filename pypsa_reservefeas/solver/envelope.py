@@ -48,7 +48,10 @@ class Envelope:
             self._expected(loose.clip(max=0), upper, selector(scenarios.snapshot, scenarios.hours)),
         ]
         self.base = Bound(sum(part.const for part in parts), sum(part.coefs for part in parts))
-        self.anchor, self.snapshot = np.clip(anchor[self.row], self.low, self.high), scenarios.last[ladder.rows][self.row]
+        self.anchor, self.snapshot = (
+            np.clip(anchor[self.row], self.low, self.high),
+            scenarios.last[ladder.rows][self.row],
+        )
 
     def _expected(self, price: Cube, amount: Bound, into: sparse.csr_array) -> Bound:
         weighted = self.probability[:, None] * price
@@ -75,7 +78,9 @@ class Envelope:
     def chain(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return `steps` and `coefs` of `steps @ supply == coefs @ x`: each band's supply from the last one's."""
         follows = np.flatnonzero(self.row[1:] == self.row[:-1])
-        steps = sparse.eye_array(len(self)) - selector(follows + 1, len(self)).T @ selector(follows, len(self))
+        steps = sparse.eye_array(len(self)) - selector(follows + 1, len(self)).T @ selector(
+            follows, len(self)
+        )
         return steps.tocsr(), (steps @ self.supply).tocsr()
 
     def prices(self, x: Vector) -> Cube:
@@ -116,7 +121,11 @@ def _linear_bounds(stages: Stages) -> tuple[Bound, Bound]:
     Where the room can never be positive, as for a plant that must run, its partner's lower bound is exact.
     """
     lower, upper, partner = stages.scenarios.lower, stages.scenarios.upper, stages.scenarios.partner
-    most = upper.const.max(axis=0) + upper.coefs.maximum(0) @ stages.upper + upper.coefs.minimum(0) @ stages.lower
+    most = (
+        upper.const.max(axis=0)
+        + upper.coefs.maximum(0) @ stages.upper
+        + upper.coefs.minimum(0) @ stages.lower
+    )
     closed = (partner >= 0) & (most <= 0)
     shut = np.flatnonzero(closed)
     moved = selector(partner[shut], len(partner)).T @ selector(shut, len(partner))

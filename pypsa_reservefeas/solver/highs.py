@@ -61,7 +61,9 @@ class Lp:
         count, rows = len(self.x), np.tile(np.arange(self.height, dtype=np.int32), 2)
         self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
         starts, signs = np.arange(len(rows), dtype=np.int32), np.repeat([1.0, -1.0], self.height)
-        self.highs.addCols(len(rows), np.tile(price, 2), 0 * signs, np.inf + signs, len(rows), starts, rows, signs)
+        self.highs.addCols(
+            len(rows), np.tile(price, 2), 0 * signs, np.inf + signs, len(rows), starts, rows, signs
+        )
 
     def remove(self, rows: Vector) -> None:
         self.highs.deleteRows(len(rows), rows.astype(np.int32))
@@ -124,7 +126,9 @@ class Lp:
             raise SolverError(f"HiGHS ended with the status {mip.modelStatusToString(status)!r}.")
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return Search(None, math.inf, info.mip_dual_bound)
-        return Search(np.array(mip.getSolution().col_value), info.objective_function_value, info.mip_dual_bound)
+        return Search(
+            np.array(mip.getSolution().col_value), info.objective_function_value, info.mip_dual_bound
+        )
 
 
 def _quiet(options: dict[str, Any]) -> highspy.Highs:

@@ -63,16 +63,22 @@ class Master:
         scale[scale == 0] = 1
         row = np.repeat(np.arange(len(const)), np.diff(slope.indptr))
         small = abs(slope.data) < NEGLIGIBLE * scale[row]
-        least = slope.data * np.where(slope.data > 0, stages.lower[slope.indices], stages.upper[slope.indices])
+        least = slope.data * np.where(
+            slope.data > 0, stages.lower[slope.indices], stages.upper[slope.indices]
+        )
         const = const + np.bincount(row, least * small, len(const))
         slope.data[small] = 0
-        self.lp.add((sparse.diags_array(1 / scale) @ (left - widened(slope, self.width))).tocsr(), const / scale)
+        self.lp.add(
+            (sparse.diags_array(1 / scale) @ (left - widened(slope, self.width))).tocsr(), const / scale
+        )
 
     def _add_tangents(self, tangents: tuple[Vector, Vector, sparse.csr_array], which: Vector) -> None:
         const, step, coefs = tangents
         bands = np.flatnonzero(which & ((step != 0) | (np.diff(coefs.indptr) > 0)))
         if len(bands):
-            left = self.unit * self._at(self.gain[bands]) + sparse.diags_array(step[bands]) @ self._at(self.supply[bands])
+            left = self.unit * self._at(self.gain[bands]) + sparse.diags_array(step[bands]) @ self._at(
+                self.supply[bands]
+            )
             self._add(left, -coefs[bands], const[bands])
 
     def touch_envelope(self, point: Vector, tolerance: float) -> bool:
@@ -118,7 +124,9 @@ class Master:
         missing = np.bincount(run_of, short)
         least = np.maximum(tolerance * np.bincount(run) / len(run), 2e-7 * self.unit)
         fresh = np.bincount(cells, ~self.has_cut.ravel()) > 0
-        wanted = np.flatnonzero((missing > least)[run_of] & (fresh | (short > least[run_of] / len(cuts.cells))))
+        wanted = np.flatnonzero(
+            (missing > least)[run_of] & (fresh | (short > least[run_of] / len(cuts.cells)))
+        )
         if len(wanted):
             left = (selector(cells, len(short)).T @ self._at(self.cell.ravel())).tocsr()[wanted]
             self._add(self.unit * left, cuts.slope[wanted], (cuts.value - cuts.slope @ x)[wanted])

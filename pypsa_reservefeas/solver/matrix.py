@@ -109,7 +109,9 @@ class Matrix:
         """Return the matrix of some scenarios. Their probabilities stay as they are."""
         rows = self.second
         coefs = rows.coefs if len(rows.coefs) == 1 else tuple(rows.coefs[s] for s in scenarios)
-        second = replace(rows, coefs=coefs, lower=pick(rows.lower, scenarios), upper=pick(rows.upper, scenarios))
+        second = replace(
+            rows, coefs=coefs, lower=pick(rows.lower, scenarios), upper=pick(rows.upper, scenarios)
+        )
         arrays = {key: pick(getattr(self, key), scenarios) for key in ("lower", "upper", "cost")}
         return replace(self, probability=self.probability[scenarios], second=second, **arrays)
 
@@ -127,7 +129,14 @@ def flatten(program: Program) -> Matrix:
     )
     cost = sum((program.cost_vector(cost) for cost in program.costs), np.zeros((1, program.width)))
     blocks = [_row_set(rows, program.width) for rows in program.rows.values()]
-    return Matrix(program, program.problem.probability, lower, upper, cost, *_by_stage(blocks, program.columns("per_scenario")))
+    return Matrix(
+        program,
+        program.problem.probability,
+        lower,
+        upper,
+        cost,
+        *_by_stage(blocks, program.columns("per_scenario")),
+    )
 
 
 def _by_stage(blocks: Sequence[RowSet], per_scenario: Vector) -> tuple[RowSet, RowSet]:

@@ -59,7 +59,9 @@ class Reach:
         """Return x with all the reach that its schedule allows, so that it holds no scenario back."""
         schedule, terms = x[: self.on_x.shape[1]], self.on_y.tocoo()
         easiest = np.where(terms.data > 0, self.least[terms.col], self.most[terms.col])
-        slack = self.loosest - self.on_x @ schedule - np.bincount(terms.row, terms.data * easiest, terms.shape[0])
+        slack = (
+            self.loosest - self.on_x @ schedule - np.bincount(terms.row, terms.data * easiest, terms.shape[0])
+        )
         extreme = easiest + np.maximum(slack[terms.row], 0) / terms.data
         high, low = self.most.copy(), self.least.copy()
         np.minimum.at(high, terms.col[terms.data > 0], extreme[terms.data > 0])

@@ -43,7 +43,9 @@ class Batch:
                 duals.append(sum_duals(scenarios, x, scenarios.cost, state.duals, self.weights))
         breach, slope = self._breaches(state, x, considered)
         feasible = ~((state.excess > 0) & considered).any(axis=1)
-        return Outcome(state.y, (state.cost * state.y).sum(axis=1), feasible, state.suspects, duals, breach, slope)
+        return Outcome(
+            state.y, (state.cost * state.y).sum(axis=1), feasible, state.suspects, duals, breach, slope
+        )
 
     def _breaches(self, state: Redispatch, x: Vector, considered: Vector) -> tuple[Vector, sparse.csr_array]:
         """Prove that the worst scenario of each snapshot can't keep its rows, or else make it keep them."""

@@ -27,13 +27,19 @@ class Redispatch:
         self.row_lower = np.broadcast_to(scenarios.row_lower - shift, shape)
         self.row_upper = np.broadcast_to(scenarios.row_upper - shift, shape)
         self.cost = np.broadcast_to(scenarios.cost, self.lower.shape)
-        self.y, price = ladder.dispatch(scenarios.cost, self.lower, self.upper, self.row_lower[:, ladder.rows])
+        self.y, price = ladder.dispatch(
+            scenarios.cost, self.lower, self.upper, self.row_lower[:, ladder.rows]
+        )
         self.activity = np.ascontiguousarray((scenarios.on_y @ self.y.T).T)
         self.duals, self.active = np.zeros(shape), np.zeros(shape, bool)
         self.duals[:, ladder.rows] = price
-        self.penalty = 10 * max(abs(ladder.slope).max(initial=0), 1)  # for each MW by which a row stays broken
+        self.penalty = 10 * max(
+            abs(ladder.slope).max(initial=0), 1
+        )  # for each MW by which a row stays broken
         hours = np.arange(scenarios.hours)
-        self.spans = ((scenarios.first[:, None] <= hours) & (hours <= scenarios.last[:, None])).astype(np.float32)
+        self.spans = ((scenarios.first[:, None] <= hours) & (hours <= scenarios.last[:, None])).astype(
+            np.float32
+        )
 
     @property
     def excess(self) -> Cube:
@@ -59,7 +65,11 @@ class Redispatch:
     def resolve(self, broken: Cube, joining: Vector) -> None:
         """Solve again the snapshots of these rows, and all that active rows link to them."""
         todo = np.flatnonzero(broken.any(axis=1))
-        rows, active, hours = broken[todo], self.active[todo], np.zeros((len(todo), self.scenarios.hours), bool)
+        rows, active, hours = (
+            broken[todo],
+            self.active[todo],
+            np.zeros((len(todo), self.scenarios.hours), bool),
+        )
         while (hours != (hours := rows @ self.spans > 0)).any():
             rows = active & (hours @ self.spans.T > 0)
         rows |= joining & (~hours @ self.spans.T == 0)

@@ -104,7 +104,9 @@ def _plants(matrix: Matrix) -> tuple[Vector, Vector, Bound]:
     """Return the columns of the plants' D⁺ and D⁻, and their room: const is (scenario, direction, column)."""
     program = matrix.program
     plants = ~program.problem.generators.is_unit
-    up, down = (program.variables[f"Generator-redispatch_{d}"].cols[:, plants].ravel() for d in ("up", "down"))
+    up, down = (
+        program.variables[f"Generator-redispatch_{d}"].cols[:, plants].ravel() for d in ("up", "down")
+    )
     const = np.broadcast_arrays(*(room.const.reshape(len(room.const), -1) for room in program.plant_room))
     coefs = sparse.vstack([as_sparse(room, program.width) for room in program.plant_room], format="csr")
     return up, down, Bound(np.stack(const, axis=1), coefs)
@@ -125,7 +127,11 @@ def split(matrix: Matrix) -> Stages:
     partner[paired] = np.concatenate([down, up])
     lower = matrix.lower[:, late]
     upper = matrix.upper[:, late] + np.zeros((len(room.const), 1))
-    upper[:, paired], upper[:, reach.high], lower[:, reach.low] = room.const.reshape(len(room.const), -1), 0, 0
+    upper[:, paired], upper[:, reach.high], lower[:, reach.low] = (
+        room.const.reshape(len(room.const), -1),
+        0,
+        0,
+    )
     rooms = selector(paired, len(late)).T @ widened(room.coefs[:, early], width)
     highs, lows = reach.selectors(len(late))
 
@@ -145,7 +151,9 @@ def split(matrix: Matrix) -> Stages:
     )
     columns = np.concatenate([early, late[reach.high], late[reach.low]])
     cost = matrix.expected_cost[columns] * (np.arange(width) < len(early))
-    return Stages(matrix, reach, scenarios, cost, matrix.lower.max(axis=0)[columns], matrix.upper.min(axis=0)[columns])
+    return Stages(
+        matrix, reach, scenarios, cost, matrix.lower.max(axis=0)[columns], matrix.upper.min(axis=0)[columns]
+    )
 
 
 def widened(coefs: sparse.csr_array, width: int) -> sparse.csr_array:

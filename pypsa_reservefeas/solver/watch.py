@@ -7,10 +7,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
+import pandas as pd
+
+from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.problem.parts import Cube
 
 Report = Callable[[float, float, float], object]
+DEFAULT_GAP = 1e-3
 PRECISION = 1e-8  # the relative gap below which the solvers' tolerances decide
 
 
@@ -20,16 +25,6 @@ class Stopped(Exception):
 
 class Infeasible(Exception):
     """No values keep all the rows."""
-
-
-def describe(seconds: float, cost: float, bound: float) -> str:
-    """Return a solve's progress in words, with the gap in percent and in money."""
-    parts = [f"{seconds:.1f} s", f"cost {cost:,.2f}" if math.isfinite(cost) else "no schedule yet"]
-    if math.isfinite(bound):
-        parts.append(f"bound {bound:,.2f}")
-    if math.isfinite(cost - bound):
-        parts.append(f"gap {(cost - bound) / max(abs(cost), 1e-9):.3%} ({cost - bound:,.2f})")
-    return ", ".join(parts)
 
 
 @dataclass
@@ -70,6 +65,26 @@ class Watch:
             return "optimal"
         return "interrupted" if self.interrupted else "time_limit" if self.over else "unknown"
 
+    def state(self) -> str:
+        """Return the progress in words, with the gap in percent and in money."""
+        cost, bound = self.cost, min(self.bound, self.cost)
+        parts = [f"{self.seconds:.1f} s", f"cost {cost:,.2f}" if math.isfinite(cost) else "no schedule yet"]
+        if math.isfinite(bound):
+            parts.append(f"bound {bound:,.2f}")
+        if math.isfinite(cost - bound):
+            parts.append(f"gap {(cost - bound) / max(abs(cost), 1e-9):.3%} ({cost - bound:,.2f})")
+        return ", ".join(parts)
+
+    def fields(self) -> dict[str, Any]:
+        """Return what a `Schedule` keeps of the solve."""
+        return {
+            "objective": float(self.cost),
+            "bound": float(min(self.bound, self.cost)),
+            "termination": self.termination,
+            "seconds": self.seconds,
+            "trace": pd.DataFrame(self.trace, columns=["seconds", "cost", "bound"], dtype=float),
+        }
+
     def summary(self) -> str:
         ending = {
             "optimal": f"Reached the gap of {100 * self.gap:g}%",
@@ -77,7 +92,17 @@ class Watch:
             "interrupted": "Interrupted",
             "unknown": "Stopped short of the gap",
         }[self.termination]
-        return f"{ending}: {describe(self.seconds, self.cost, min(self.bound, self.cost))}."
+        return f"{ending}: {self.state()}."
+
+    def schedule(self) -> Cube:
+        """Return the values of the best schedule, or raise if the solve ended without one."""
+        if self.values is not None:
+            return self.values
+        if self.interrupted:
+            raise KeyboardInterrupt
+        raise NoScheduleError(
+            f"The solver stopped after {self.seconds:.3g} s, before it had any schedule. Raise the time limit."
+        )
 
     def check(self) -> None:
         if self.over:

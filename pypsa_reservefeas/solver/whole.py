@@ -52,7 +52,9 @@ class Whole:
             self._placed(second.coefs[s % len(second.coefs)][rows[scenarios == s]], s)
             for s in np.unique(scenarios)
         ]
-        lower, upper = (np.broadcast_to(bound, wanted.shape)[wanted] for bound in (second.lower, second.upper))
+        lower, upper = (
+            np.broadcast_to(bound, wanted.shape)[wanted] for bound in (second.lower, second.upper)
+        )
         self.lp.add(sparse.vstack(blocks, format="csr"), lower, upper)
 
     def _add_broken(self, x: Vector) -> bool:

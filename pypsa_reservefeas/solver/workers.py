@@ -20,7 +20,9 @@ class Workers:
         pairs = -(-len(scenarios) * len(scenarios.partner) // (2 * BATCH_COLUMNS))
         parts = np.array_split(np.arange(len(scenarios)), min(2 * pairs, len(scenarios)))
         self.client, self.suspects = client, np.zeros(len(scenarios.balance), bool)
-        self.batches = [self._place(scenarios.take(p), None if weights is None else weights[:, p]) for p in parts]
+        self.batches = [
+            self._place(scenarios.take(p), None if weights is None else weights[:, p]) for p in parts
+        ]
 
     def _place(self, scenarios: Scenarios, weights: Cube | None) -> Any:
         """On a cluster a batch is a task's result: it stays on its worker, and is rebuilt if that is lost."""

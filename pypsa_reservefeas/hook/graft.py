@@ -1,0 +1,123 @@
+"""Adds a `Program`'s variables, rows and costs to PyPSA's model."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pypsa
+import xarray as xr
+from linopy import Model
+
+from pypsa_reservefeas.formulation import Program
+from pypsa_reservefeas.formulation.program import Rows, Variables
+from pypsa_reservefeas.hook.edit import expression, put_back, take_out
+from pypsa_reservefeas.hook.stock import SWITCHES, drop_unit_rules, share_commitment
+from pypsa_reservefeas.problem import Problem
+from pypsa_reservefeas.problem.parts import Cube
+
+DEFINITION = "Generator-p-redispatch"  # p = P + D⁺ − D⁻
+BALANCE = re.compile(r"Bus(-meshed-\d+)?-nodal_balance")
+
+
+def graft(n: pypsa.Network, program: Program) -> None:
+    m, problem = n.model, program.problem
+    drop_unit_rules(m, program)
+    share_commitment(m, program)
+    for name, v in program.variables.items():
+        if not v.stock and name.partition("-")[2] not in SWITCHES:
+            _add_variables(m, problem, v)
+    labels = column_labels(m, program)
+    for rows in program.rows.values():
+        _add_rows(m, program, labels, rows)
+    names, output = program.derived["Generator-p"]
+    terms = np.concatenate(
+        [labels[:, output.cols], labels_of(m, problem, "Generator-p", names)[..., None]], axis=-1
+    )
+    coefs = np.concatenate([-output.coefs, np.ones((1, *output.shape, 1))], axis=-1)
+    coords, cut = _axes(problem, names, by_scenario=True)
+    m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=DEFINITION)
+    _add_shedding(m, program, labels)
+    _add_costs(n, program, labels)
+
+
+def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Cube:
+    """Return a variable's labels as (scenario, snapshot or 1, name), with -1 where the model has none."""
+    if name not in m.variables:
+        return np.full((len(problem.probability), 1, len(names)), -1)
+    labels = m.variables[name].labels.reindex(name=names, fill_value=-1)
+    dims = ("scenario", "snapshot", "name")
+    labels = labels.expand_dims([dim for dim in dims if dim not in labels.dims]).transpose(*dims)
+    return np.broadcast_to(labels.values, (len(problem.probability), *labels.shape[1:]))
+
+
+def column_labels(m: Model, program: Program) -> Cube:
+    """Return the model's label for each (scenario, column) of the program."""
+    labels = np.empty((len(program.problem.probability), program.width), int)
+    for name, v in program.variables.items():
+        labels[:, v.cols] = labels_of(m, program.problem, name, v.names)
+    return labels
+
+
+def _axes(problem: Problem, names: pd.Index, by_scenario: bool) -> tuple[dict[str, pd.Index], slice | int]:
+    """Return linopy's coordinates, and what to take from the scenario axis of our arrays."""
+    coords = {"snapshot": problem.snapshots.rename("snapshot"), "name": names.rename("name")}
+    if by_scenario and problem.scenarios is not None:
+        return {"scenario": problem.scenarios.rename("scenario"), **coords}, np.s_[:]
+    return coords, 0
+
+
+def _labelled(values: Cube, coords: dict[str, pd.Index]) -> xr.DataArray:
+    return xr.DataArray(np.broadcast_to(values, [len(index) for index in coords.values()]).copy(), coords)
+
+
+def _add_variables(m: Model, problem: Problem, v: Variables) -> None:
+    coords, cut = _axes(problem, v.names, v.per_scenario)
+    lower, upper = (v.lower, v.upper) if cut else (v.lower.max(axis=0), v.upper.min(axis=0))
+    m.add_variables(_labelled(lower, coords), _labelled(upper, coords), name=v.name)
+
+
+def _add_rows(m: Model, program: Program, labels: Cube, rows: Rows) -> None:
+    expr = rows.expr
+    varies = max(len(expr.coefs), len(rows.lower), len(rows.upper)) > 1
+    later = (program.columns("per_scenario")[expr.cols] & expr.coefs.any(axis=0)).any()
+    coords, cut = _axes(program.problem, rows.names, varies or later)
+    below, above = (rows.upper < np.inf).any(), (rows.lower > -np.inf).any()
+    limit = _labelled((rows.upper if below else rows.lower)[cut], coords)
+    lhs = expression(m, expr.coefs[cut], labels[cut][..., expr.cols], coords)
+    sign, present = "=" if below and above else "<=" if below else ">=", np.isfinite(limit)
+    m.add_constraints(lhs, sign, limit.where(present, 0), name=rows.name, mask=present)
+
+
+def _add_shedding(m: Model, program: Program, labels: Cube) -> None:
+    """PyPSA splits the nodal balance over several constraints, by the number of terms at a bus."""
+    problem, loads = program.problem, program.problem.loads
+    if not len(loads):
+        return
+    at_bus = pd.Series(loads.bus).groupby(loads.bus).cumcount().to_numpy()
+    shed = np.full((len(labels), len(problem.snapshots), len(problem.buses), at_bus.max() + 1), -1)
+    shed[:, :, loads.bus, at_bus] = labels[:, program.variables["Load-shed"].cols]
+    for name in [name for name in m.constraints if BALANCE.fullmatch(name)]:
+        parts = take_out(m, name)
+        buses = parts["mask"].indexes["name"]
+        coords, cut = _axes(problem, buses, by_scenario=True)
+        put_back(
+            m,
+            **parts,
+            extra=expression(m, np.ones(1), shed[:, :, problem.buses.get_indexer(buses)][cut], coords),
+        )
+
+
+def _add_costs(n: pypsa.Network, program: Program, labels: Cube) -> None:
+    """PyPSA has built its CVaR rows without our costs, so those rows get them too."""
+    m, problem = n.model, program.problem
+    cost = sum(
+        (program.cost_vector(cost) for cost in program.costs if not cost.stock), np.zeros(labels.shape)
+    )
+    risky = n.has_risk_preference and problem.scenarios is not None
+    weight = problem.probability * (1 - n.risk_preference["omega"] if risky else 1)
+    total = np.bincount(labels.ravel() + 1, (weight[:, None] * cost).ravel())[1:]
+    if total.any():
+        ours = expression(m, total, np.arange(len(total)), {})
+        m.add_objective(m.objective.expression + ours, overwrite=True, sense=m.objective.sense)
+    for s, scenario in enumerate(n.scenarios if risky else ()):
+        put_back(m, **take_out(m, f"CVaR-excess-{scenario}"), extra=expression(m, -cost[s], labels[s], {}))

@@ -1,0 +1,99 @@
+"""Attaches the rules to a network's model, and runs PyPSA's optimisation on our own behalf."""
+
+import copy
+import logging
+import warnings
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.hook.graft import DEFINITION, graft
+from pypsa_reservefeas.hook.seam import divert
+from pypsa_reservefeas.hook.takeover import Takeover
+from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.network import KEY, stored_record
+from pypsa_reservefeas.solver import Watch
+
+
+def attach(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Takeover:
+    """Check everything, then change `n.model`."""
+    m = n.model
+    if m is None:
+        raise InputError("The network has no model. Pass the rules to n.optimize(extra_functionality=...).")
+    if DEFINITION in m.constraints:
+        raise InputError("The reserve rules were applied to this model twice. Put all products in one call.")
+    problem = read_problem(n, rules, m.parameters["snapshots"].to_index() if snapshots is None else snapshots)
+    start = n.snapshots.get_loc(problem.snapshots[0])
+    if start and str(before := n.snapshots[start - 1]) in stored_record(n).get("failed", ()):
+        raise InputError(
+            f"The solve that covered {before} failed, so there is no state to start from. Fix it first."
+        )
+    check_solvable(problem)
+    switches = [m.variables[name] for name in ("Generator-status", "Link-status") if name in m.variables]
+    relaxed = any(not (v.attrs["binary"] or v.attrs["integer"]) for v in switches)
+    program = formulate(problem, standalone=False, relaxed=relaxed)
+    graft(n, program)
+    takeover = Takeover(weakref.ref(n), program, beyond_problem(n, problem.snapshots))
+    divert(m, takeover)
+    return takeover
+
+
+def copy_network(n: pypsa.Network) -> pypsa.Network:
+    """Return a copy without the model. `n.copy()` refuses a network that a solver is still attached to."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        shell = copy.copy(n)
+        del shell.model
+        return copy.deepcopy(
+            n, {id(vars(n)[key]): None for key in vars(n) if vars(shell)[key] is not vars(n)[key]}
+        )
+
+
+def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
+    """Call `n.optimize` without the solver's output, or PyPSA's and linopy's notices."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
+    defaults = {
+        "include_objective_constant": False,
+        "log_to_console": False,
+        "io_api": "direct",
+        "progress": False,
+    }
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            return n.optimize(**defaults | {"solver_name": "highs", "solver_options": {}} | options)
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
+
+
+def solve_copy(
+    n: pypsa.Network, rules: Rules, snapshots: pd.Index, watch: Watch, client: Any, shown: bool
+) -> Schedule:
+    """Solve a network that needs PyPSA's model, through the hook on a copy."""
+    other, attached = copy_network(n), []
+
+    def hook(n: pypsa.Network, snapshots: pd.Index) -> None:
+        attached.append(takeover := attach(n, rules, snapshots))
+        takeover.watch, takeover.client, takeover.shown = watch, client, shown
+        n.meta.pop(KEY, None)
+
+    quietly_optimize(
+        other,
+        snapshots=snapshots,
+        extra_functionality=hook,
+        mip_rel_gap=watch.gap,
+        time_limit=watch.time_limit,
+    )
+    if attached[0].failure:
+        raise attached[0].failure
+    return Schedule.from_network(other)

@@ -1,0 +1,121 @@
+"""Solves the hooked model: by decomposition where that can account for it, and otherwise as linopy would."""
+
+import logging
+import math
+import weakref
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from linopy import Model
+from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
+
+from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
+from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.hook.account import Unaccounted, account_for
+from pypsa_reservefeas.hook.graft import column_labels
+from pypsa_reservefeas.hook.plain import solve_plainly
+from pypsa_reservefeas.hook.results import clear_results
+from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.progress import showing
+from pypsa_reservefeas.schedule.network import write_failure, write_record
+from pypsa_reservefeas.schedule.values import solution_fields
+from pypsa_reservefeas.solver import Watch, centre_plants, flatten, optimise
+from pypsa_reservefeas.solver.driver import log_extensive, why_extensive
+from pypsa_reservefeas.solver.watch import DEFAULT_GAP
+
+logger = logging.getLogger(__name__)
+_NEED_LINOPY = (
+    "remote",
+    "mock_solve",
+    "problem_fn",
+    "solution_fn",
+    "warmstart_fn",
+    "basis_fn",
+    "solve_relaxation",
+)
+_CONDITIONS = {"optimal": "optimal", "time_limit": "time_limit", "interrupted": "user_interrupt"}
+
+
+@dataclass
+class Takeover:
+    network: "weakref.ref[pypsa.Network]"
+    program: Program  # as grafted
+    unfit: str | None  # a feature of the network that only PyPSA's model holds
+    watch: Watch | None = None  # the next three are set by `rf.solve`
+    client: Any = None
+    shown: bool = True
+    failure: Exception | None = field(default=None, init=False)
+
+    def __call__(self, m: Model, solver_name: str | None, options: dict[str, Any]) -> tuple[str, str]:
+        n, problem = self.network(), self.program.problem
+        try:
+            try:
+                z, fields = self._decompose(m, solver_name, options)
+            except Unaccounted as why:
+                log_extensive(problem.rules.method, str(why))
+                z, fields = solve_plainly(m, solver_name, options)
+        except (InfeasibleError, NoScheduleError) as error:
+            logger.log(logging.DEBUG if self.watch else logging.ERROR, "%s", error)
+            self.failure = error.with_traceback(None)
+            if n is not None:
+                clear_results(n, problem.snapshots)
+                write_failure(n, problem.snapshots)
+            m.status = "warning"
+            return m.status, m.termination_condition
+        if n is not None:
+            clear_results(n, problem.snapshots)
+            write_record(n, self._fields(m, z) | fields)
+        return m.status, m.termination_condition
+
+    def _fields(self, m: Model, z: Vector) -> dict[str, Any]:
+        fields = solution_fields(self.program, np.append(z, 0.0)[column_labels(m, self.program)])
+        other = m.objective.value - fields["costs"].sum()
+        if abs(other) > 1e-6 + 1e-8 * abs(m.objective.value):
+            fields["costs"] = pd.concat([fields["costs"], pd.Series({"other": other})])
+        return fields
+
+    def _decompose(
+        self, m: Model, solver_name: str | None, options: dict[str, Any]
+    ) -> tuple[Vector, dict[str, Any]]:
+        problem = self.program.problem
+        linear = not self.program.columns("integer").any()
+        reasons = {
+            "method='extensive' was asked for": problem.rules.method == "extensive",
+            f"the solver {solver_name!r} was named": solver_name not in (None, "highs"),
+            f"the network has {self.unfit}": self.unfit,
+            "the commitment is linearized": self.program.relaxed,
+            "a linear model has prices, which only that gives": linear and problem.rules.method == "auto",
+            **{f"{option} was given": options.get(option) for option in _NEED_LINOPY},
+        }
+        for reason in (reason for reason, applies in reasons.items() if applies):
+            raise Unaccounted(reason)
+        limit = float(options.get("time_limit", math.inf))
+        watch = self.watch or Watch(float(options.get("mip_rel_gap", DEFAULT_GAP)), limit)
+        matrix = flatten(formulate(problem))
+        if why := why_extensive(matrix):
+            raise Unaccounted(why)
+        added, model, lift = account_for(m, matrix)
+        matrix = matrix.with_rows(added)
+        if why := why_extensive(matrix):
+            raise Unaccounted(why)
+        default = "" if "mip_rel_gap" in options else ", the default; set mip_rel_gap for another"
+        logger.info("Solving by decomposition, to a gap of %g%%%s.", 100 * watch.gap, default)
+        m.reset_solution()
+        m.solver = None
+        try:
+            with showing(watch, self.shown):
+                method = optimise(matrix, watch, self.client)
+        except (InfeasibleError, NoScheduleError) as error:
+            m.termination_condition = "infeasible" if isinstance(error, InfeasibleError) else "time_limit"
+            raise
+        z = lift(watch.schedule() if len(added) else centre_plants(matrix, watch.schedule()))
+        if not model.holds_at(z):
+            raise Unaccounted("the decomposition's schedule breaks a row of n.model")
+        status = Status(
+            SolverStatus.ok, TerminationCondition(_CONDITIONS.get(watch.termination, "suboptimal"))
+        )
+        m.assign_result(Result(status, Solution(np.where(model.kind == "", np.nan, z), objective=watch.cost)))
+        return z, watch.fields() | {"method": method}
