@@ -59,7 +59,7 @@ class Decomposition:
 
         def enough(objective: float, bound: float) -> bool:
             watch.proved(bound)
-            return watch.done or objective - bound <= 0.8 * watch.allowance(bound)
+            return watch.done or watch.closes(objective, bound - 0.2 * watch.allowance(bound))
 
         while not watch.done and len(master.integers):
             height = master.lp.height
