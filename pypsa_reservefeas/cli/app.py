@@ -13,6 +13,7 @@ from pypsa_reservefeas.cli import commands
 from pypsa_reservefeas.cli.console import logging_to_stderr, one_line
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, to_json
+from pypsa_reservefeas.cli.scenarios import scenarios
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError
 
 app = typer.Typer(
@@ -74,7 +75,7 @@ def _explain(error: BaseException) -> tuple[Exit, str]:
     )
 
 
-for _command in (commands.run, commands.compare, commands.audit, commands.evaluate):
+for _command in (commands.run, commands.compare, commands.audit, commands.evaluate, scenarios):
     app.command()(_guarded(_command))
 
 

@@ -18,4 +18,4 @@ class Exit(IntEnum):
         """Return the code for solves that ended in these ways."""
         if "interrupted" in terminations:
             return cls.INTERRUPTED
-        return cls.TIME_LIMIT if "time_limit" in terminations else cls.OK
+        return cls.OK if set(terminations) <= {"optimal"} else cls.TIME_LIMIT

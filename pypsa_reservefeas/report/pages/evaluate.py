@@ -19,7 +19,7 @@ from pypsa_reservefeas.report.page import (
 )
 
 if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.evaluation import Evaluation
+    from pypsa_reservefeas.analysis import Evaluation
 
 SCENARIOS = {
     "scenario": ("Scenario", str),

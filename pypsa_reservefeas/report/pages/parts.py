@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 Audited = tuple[Schedule, "Audit"]
 MOST_BANDS = 12
-STOPS = {"time_limit": "stopped at the time limit", "interrupted": "was interrupted"}
+STOPS = {
+    "time_limit": "stopped at the time limit",
+    "interrupted": "was interrupted",
+    "unknown": "stopped short of the gap",
+}
 
 
 @dataclass(frozen=True)

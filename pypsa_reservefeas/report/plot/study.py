@@ -11,7 +11,7 @@ from pypsa_reservefeas.report.plot.style import BLUE, INK, MONEY, MUTED, RED, fi
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.evaluation import Evaluation
+    from pypsa_reservefeas.analysis import Evaluation
 
 
 def comparison(table: pd.DataFrame) -> go.Figure:

@@ -1,0 +1,49 @@
+import io
+from dataclasses import replace
+
+import pytest
+from rich.console import Console
+
+from pypsa_reservefeas.report import terminal
+from pypsa_reservefeas.report.page import Fact, Page, Section, Table, amount, percent
+from pypsa_reservefeas.report.pages.parts import RulesCost
+from tests.report import grid
+
+
+def cost_of(ruled, free):
+    return RulesCost.of(
+        *(replace(grid.schedule(), objective=cost, bound=bound) for cost, bound in (ruled, free))
+    )
+
+
+def test_the_cost_of_the_rules_comes_with_its_proven_range():
+    fact = cost_of((1100, 1090), (1000, 995)).fact()
+    assert (fact.value, fact.detail) == ("100", "+10.0%, proven 90 to 105")
+
+
+@pytest.mark.parametrize("ruled", [(1004, 990), (998, 990)])
+def test_a_cost_that_the_gaps_could_explain_is_given_only_as_a_range(ruled):
+    cost = cost_of(ruled, (1000, 995))
+    assert not cost.resolved
+    assert cost.fact().value == f"0 to {ruled[0] - 995}"
+    assert "at most" in cost.sentence()
+
+
+def test_equal_optima_cost_nothing():
+    assert cost_of((1000, 1000), (1000, 1000)).sentence() == "The rules cost nothing."
+
+
+def test_numbers_have_the_digits_that_matter():
+    numbers = [1234567.8, 12.34, 0.126, -1e-9, float("nan")]
+    assert list(map(amount, numbers)) == ["1,234,568", "12.3", "0.13", "0", "–"]
+    assert list(map(percent, [0.5, 0.0012, 0.00034, 0])) == ["50.0%", "0.12%", "0.034%", "0%"]
+
+
+def test_the_terminal_takes_no_name_for_markup_and_copes_without_unicode():
+    rows = [["[red]Süd\x1b[2J", "█·"], *[["more", "1"]] * 44]
+    sections = [Section("", "", [Table("Units", ["Unit", "On"], rows)])]
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    terminal.show(Page("Run", "[/]", "", "Done.", [Fact("Gap", "–")], sections), Console(file=stream))
+    stream.seek(0)
+    printed = stream.read()
+    assert all(words in printed for words in ("Run: [/]", "[red]S?d [2J", "#.", "and 5 more"))
