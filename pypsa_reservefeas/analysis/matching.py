@@ -92,3 +92,18 @@ def with_capacity(problem: Problem, capacity: pd.Series) -> Problem:
 
     parts = {key: fixed(getattr(problem, key)) for key in ("generators", "links", "storage", "stores")}
     return replace(problem, branches=tuple(map(fixed, problem.branches)), **parts)
+
+
+def check_same_system(n: pypsa.Network, other: pypsa.Network) -> None:
+    """Refuse, before any solve, test scenarios that a schedule for `n` wouldn't fit."""
+    check_network(other)
+    if len(other.snapshots) != len(n.snapshots) and not n.snapshots.isin(other.snapshots).all():
+        raise InputError(
+            f"The test network has {len(other.snapshots)} snapshots, and the network {len(n.snapshots)}. "
+            "Give both the same."
+        )
+    ours, theirs = (network.generators.index.unique(-1) for network in (n, other))
+    for name in ours.symmetric_difference(theirs):
+        raise InputError(
+            f"Generator {name!r} is in only one of the network and the test network. Put it in both."
+        )

@@ -16,7 +16,7 @@ from pypsa_reservefeas.analysis.matching import (
 )
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Fleet, Problem, read_problem
-from pypsa_reservefeas.problem.parts import Cube, Injectors
+from pypsa_reservefeas.problem.parts import Cube, Injectors, Vector
 from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
@@ -47,6 +47,7 @@ class Plan:
     dispatch: Cube  # of every generator
     holdings: tuple[Holding, ...]  # generators, links, storage units
     unscheduled: pd.Index  # generators that hold no reserve and that the schedule leaves out
+    shortfall: dict[str, Vector]  # MW that the schedule says it leaves open, by product
     notes: tuple[str, ...]
 
     def held(self, product: str) -> Cube:
@@ -54,8 +55,13 @@ class Plan:
         return np.sum([h.held[product].sum(axis=2, keepdims=True) for h in self.holdings], axis=0)
 
 
-def read_plan(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> Plan:
-    """Read the network over the schedule's snapshots, and the schedule in the network's order."""
+def read_plan(
+    n: pypsa.Network, schedule: Schedule, rules: Rules | None = None, *, as_split: bool = True
+) -> Plan:
+    """Read the network over the schedule's snapshots, and the schedule in the network's order.
+
+    With `as_split`, products that the schedule doesn't tell apart become one.
+    """
     check_network(n)
     if not isinstance(schedule, Schedule):
         raise InputError(
@@ -65,7 +71,7 @@ def read_plan(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) 
     window, rows = match_snapshots(n, schedule)
     problem = read_problem(n, rules, window)
     products, notes = _known_products(problem, schedule)
-    if products != list(rules.reserves):
+    if as_split and products != list(rules.reserves):
         problem = read_problem(n, replace(rules, reserves=products), window)
     problem = with_capacity(problem, schedule.capacity)
 
@@ -75,7 +81,8 @@ def read_plan(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) 
     for name in fleet.names[absent & fleet.is_unit]:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
     holdings = [_holding(n, problem, schedule, rows, a) for a in (fleet, problem.links, problem.storage)]
-    return Plan(problem, dispatch, tuple(holdings), fleet.names[absent], tuple(notes))
+    shortfall = {str(name): mw.to_numpy()[rows] for name, mw in schedule.shortfall.items()}
+    return Plan(problem, dispatch, tuple(holdings), fleet.names[absent], shortfall, tuple(notes))
 
 
 def _directions(schedule: Schedule, rules: Rules) -> dict[str, str]:

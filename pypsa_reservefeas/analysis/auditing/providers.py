@@ -27,11 +27,16 @@ def limits_of(plan: Plan, holding: Holding, solution: Solution | None, *, redisp
 
     envelope, lookahead = Envelope(holding), problem.rules.lookahead
     if assets.component == "Generator":
-        up, down = solution.redispatch if solution and redispatched else (0.0, 0.0)
-        own = envelope.limits(plan.dispatch, plan.dispatch + up, plan.dispatch - down, lookahead)
+        now = left = plan.dispatch, plan.dispatch
+        if solution and redispatched:
+            up, down = solution.redispatch
+            now = plan.dispatch + up, plan.dispatch - down
+            left = solution.handed_over(now[0], plan.dispatch), solution.handed_over(now[1], plan.dispatch)
+        own = envelope.limits(plan.dispatch, now, left, lookahead)
     elif solution:
         flow = solution.result("Link", "p0")
-        own = envelope.limits(flow, flow, flow, lookahead)
+        seen = solution.handed_over(flow, problem.expected(flow))
+        own = envelope.limits(seen, (flow, flow), (seen, seen), lookahead)
     else:
         own = envelope.without_output()
     return [*barred, *own, *envelope.offline_limits(lookahead), *_response(problem, holding, assets)]

@@ -101,11 +101,7 @@ class Audit(Result):
             raise InputError(
                 f"{name!r} is not a committable or reserve-holding generator. {suggest(name, units)}"
             )
-        gain = e.fleet.gain
-        raised, lowered = (
-            np.where(gain > 0, *pair) / np.abs(gain)
-            for pair in ((holding.up, holding.down), (holding.down, holding.up))
-        )
+        raised, lowered = e.moves(holding.up, holding.down)
         ramped = e.ramped.any(axis=0) & (e.on > 0)
         columns = {
             "status": e.on,

@@ -1,5 +1,6 @@
 """Reads what a solved network did in each scenario, if that solution belongs to the schedule."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import pypsa
 from pypsa_reservefeas.analysis.plan import Plan
 from pypsa_reservefeas.problem.parts import Cube
 from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.schedule.network import stored_record
 
 CLOSE = 1e-3
 
@@ -33,6 +35,17 @@ class Solution:
         return change.clip(min=0), (-change).clip(min=0)
 
     @property
+    def seams(self) -> Cube:
+        """Where a window of a rolling horizon began: from the schedule, not from each scenario's output."""
+        record = stored_record(self.n) if self.hooked else {}
+        starts = record.get("starts", record.get("window", [])[:1])
+        return self.plan.problem.snapshots.map(str).isin(starts)[None, :, None]
+
+    def handed_over(self, output: Cube, scheduled: Cube) -> Cube:
+        """Return the output as the next snapshot saw it."""
+        return np.where(np.roll(self.seams, -1, axis=1), scheduled, output)
+
+    @property
     def shed(self) -> Cube:
         return self.result("Load", "shed") * self.hooked
 
@@ -51,6 +64,8 @@ def find_solution(n: pypsa.Network, plan: Plan) -> tuple[Solution | None, str]:
         stock = np.allclose(output, plan.dispatch, rtol=0, atol=CLOSE)
         ours = "p_scheduled" in table.dynamic and not table.dynamic["p_scheduled"].empty
         ours = ours and np.allclose(table.series("p_scheduled", 0), plan.dispatch, rtol=0, atol=CLOSE)
+        if n.objective is not None:  # a later solve without the hook leaves its frames behind
+            ours = ours and math.isclose(n.objective, stored_record(n).get("objective", n.objective))
         if ours or stock:
             return Solution(n, plan, ours), ""
     return None, "The network's solution belongs to another schedule"

@@ -10,6 +10,8 @@ from pypsa_reservefeas.analysis.plan import Holding
 from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.parts import Cube
 
+Span = tuple[Cube, Cube]  # P + D⁺ and P − D⁻
+
 
 class Envelope:
     """The limits of a fleet under a given commitment, in MW of its own output."""
@@ -34,42 +36,47 @@ class Envelope:
         self.start_ramp = self._ramp(fleet.ramp_start, fleet.ramp_up)
         self.stop_ramp = self._ramp(fleet.ramp_stop, fleet.ramp_down)
         staying = self.on - self.start
-        self.rise = mw(self._ramp(fleet.ramp_up, fleet.ramp_start), staying) + mw(self.start_ramp, self.start)
-        self.fall = mw(self._ramp(fleet.ramp_down, fleet.ramp_stop), staying) + mw(self.stop_ramp, self.stop)
+        switching = mw(self.start_ramp, self.start) + mw(
+            self.stop_ramp, self.stop
+        )  # either way: it may consume
+        self.rise = mw(self._ramp(fleet.ramp_up, fleet.ramp_start), staying) + switching
+        self.fall = mw(self._ramp(fleet.ramp_down, fleet.ramp_stop), staying) + switching
         self.ramped = self.running & ~lagged(self.out, 1, False) & (self.known | (self.position > 0))
+
+    def moves(self, up: Cube, down: Cube) -> tuple[Cube, Cube]:
+        """Return how far reserves at the bus raise the units' own output, and how far they lower it."""
+        gain = self.fleet.gain
+        per_mw = np.divide(1.0, np.abs(gain), out=np.zeros(gain.shape), where=gain != 0)
+        return per_mw * np.where(gain > 0, up, down), per_mw * np.where(gain > 0, down, up)
 
     def _ramp(self, limit: Cube, twin: Cube) -> Cube:
         """PyPSA takes a missing limit as 1 if its twin is given, and as none otherwise."""
         missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.inf, 1.0)
         return mw(np.where(np.isnan(limit[:1]), missing, limit[:1]), self.size)
 
-    def limits(self, scheduled: Cube, high: Cube, low: Cube, lookahead: int) -> Iterator[Limit]:
-        """`high` and `low` are P + D⁺ and P − D⁻. What they leave of range and ramp is room for reserve."""
+    def limits(self, scheduled: Cube, now: Span, left: Span, lookahead: int) -> Iterator[Limit]:
+        """Return the room for reserve beside an output of `now`, which the next snapshot sees as `left`."""
+        high, low = now
         calls = self.calls
         yield Limit("range_up", "range", calls.raising(0), _only(self.running, self.gmax * self.on - high))
         yield Limit("range_down", "range", calls.lowering(0), _only(self.running, low - self.gmin * self.on))
-        yield from self._swings(high, low)
+        yield from self._swings(now, left)
         for j in range(1, min(lookahead, self.on.shape[1]) + 1):
-            yield from self._consecutive(scheduled, j)
+            yield from self.consecutive(scheduled, j)
 
     def without_output(self) -> Iterator[Limit]:
         """Where the output isn't known, the two reserves must still fit into the range together."""
         room = _only(self.running, (self.gmax - self.gmin) * self.on)
         yield Limit("range_up", "range", self.calls.raising(0) + self.calls.lowering(0), room)
 
-    def _swings(self, high: Cube, low: Cube) -> Iterator[Limit]:
-        # A unit that consumes rises when it stops and falls when it starts.
-        rise = np.where(self.on > 0, self.rise, 0) + mw(
-            self.stop_ramp, self.stop * (lagged(self.gmin, 1, self.low_before) < 0)
-        )
-        fall = self.fall + mw(self.start_ramp, self.start * (self.gmin < 0))
+    def _swings(self, now: Span, left: Span) -> Iterator[Limit]:
         active = self.ramped & (self.on + self.stop > 0)
-        up = rise - (high - lagged(low, 1, self.low_before))
-        down = fall - (lagged(high, 1, self.high_before) - low)
+        up = self.rise - (now[0] - lagged(left[1], 1, self.low_before))
+        down = self.fall - (lagged(left[0], 1, self.high_before) - now[1])
         yield Limit("ramp_up", "swing", self.calls.raising(0) + self.calls.lowering(1), _only(active, up))
         yield Limit("ramp_down", "swing", self.calls.raising(1) + self.calls.lowering(0), _only(active, down))
 
-    def _consecutive(self, scheduled: Cube, j: int) -> Iterator[Limit]:
+    def consecutive(self, scheduled: Cube, j: int) -> Iterator[Limit]:
         """Reserve called from `j` snapshots ago until now adds up, on top of what was scheduled then."""
         gmin, gmax, out = self.gmin, self.gmax, self.out
         if (

@@ -1,0 +1,181 @@
+"""The comparison from end to end."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas import api, checks
+from pypsa_reservefeas.analysis.auditing import Audit, audit
+from pypsa_reservefeas.analysis.comparison.expected import expected_day, fresh_days
+from pypsa_reservefeas.analysis.comparison.foresight import foresee
+from pypsa_reservefeas.analysis.comparison.result import CASES, Comparison, in_money, tabulate
+from pypsa_reservefeas.analysis.comparison.stock import solve_stock
+from pypsa_reservefeas.analysis.display import Progress, tracking
+from pypsa_reservefeas.analysis.evaluation import Evaluation, evaluate
+from pypsa_reservefeas.analysis.matching import check_network, check_same_system, plain_rules
+from pypsa_reservefeas.analysis.plan import read_plan
+from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
+from pypsa_reservefeas.analysis.solving import uninterrupted
+from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
+from pypsa_reservefeas.problem import Problem, check_solvable, read_problem
+from pypsa_reservefeas.rules import LEVELS, Rules
+from pypsa_reservefeas.schedule import Schedule
+
+logger = logging.getLogger(__name__)
+GAP = 1e-3
+
+
+def run_comparison(
+    n: pypsa.Network,
+    rules: Rules | None = None,
+    *,
+    test: pypsa.Network | Literal[False] | None = None,
+    gap: float = GAP,
+    time_limit: float | None = None,
+    release_reserves: bool = False,
+    client: Any = None,
+    progress: Progress = True,
+) -> Comparison:
+    """Do what `compare` does, and return each case's schedule, audit and evaluation with the table."""
+    check_network(n)
+    limit = None if time_limit is None else checks.amount("time_limit", time_limit, finite=False)
+    release = checks.flag("release_reserves", release_reserves)
+    study = _Study(n, plain_rules(rules), checks.fraction("gap", gap), limit, client)
+    problem = read_problem(n, study.rules)
+    check_solvable(problem)
+    unseen = fresh_days(n) if test is None else None if test is False else test
+    if unseen is not None:
+        check_same_system(n, unseen)
+
+    with tracking(progress, "Comparing", len(CASES) + (unseen is not None)) as advance:
+        day = expected_day(n)
+        for case in CASES:
+            advance(0, f"Solving: {CASES[case]}")
+            if case in LEVELS:
+                study.level(case)
+            else:
+                with study.optional(f"{CASES[case]} is missing"):
+                    study.foresight(problem, advance) if case == "foresight" else study.stock(
+                        case, day, problem
+                    )
+            advance(1)
+        if unseen is not None:
+            advance(0, "Trying the schedules on the test scenarios")
+            with study.optional("The test is missing"):
+                study.tested = {
+                    case: evaluate(unseen, schedule, release_reserves=release, client=client, progress=False)
+                    for case, schedule in study.schedules.items()
+                }
+            advance(1)
+    table = tabulate(study.rows, study.gaps, study.tested)
+    return Comparison(table, study.schedules, study.audits, study.tested, tuple(study.notes))
+
+
+def compare(n: pypsa.Network, rules: Rules | None = None, **options: Any) -> pd.DataFrame:
+    """Return a table of stock PyPSA without and with headroom, the three levels, and perfect foresight.
+
+    Differences are from level `none`. One that the solver's gap could explain has `resolved` False.
+
+    Parameters
+    ----------
+    rules : the products and prices; their level is ignored.
+    test : the network under other scenarios, on which each schedule is evaluated. By default the IEEE case
+        draws fresh ones. False is no test.
+    gap, time_limit : for each solve.
+    release_reserves : whether the test may use the reserves, as in `evaluate`.
+    client : a `dask.distributed.Client`.
+    progress : show it, or call a function with the steps done and their total.
+    """
+    return run_comparison(n, rules, **options).table
+
+
+@dataclass
+class _Study:
+    n: pypsa.Network
+    rules: Rules
+    gap: float
+    time_limit: float | None
+    client: Any
+    rows: dict[str, dict[str, float]] = field(default_factory=dict)
+    gaps: dict[str, float] = field(default_factory=dict)
+    schedules: dict[str, Schedule] = field(default_factory=dict)
+    audits: dict[str, Audit] = field(default_factory=dict)
+    tested: dict[str, Evaluation] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def optional(self, consequence: str) -> Iterator[None]:
+        """A yardstick that can't be had leaves a hole in the table, and a note that says why."""
+        try:
+            yield
+        except (InfeasibleError, NoScheduleError, UnsupportedError) as error:
+            self.notes.append(f"{consequence}: {error}")
+            logger.warning("%s", self.notes[-1])
+
+    def level(self, level: str) -> None:
+        rules, limit = replace(self.rules, level=level), self.time_limit
+        found = api.solve(self.n, rules, gap=self.gap, time_limit=limit, client=self.client, progress=False)
+        self._enter(level, uninterrupted(found))
+        self.rows[level] |= {"expected_cost": found.objective, "bound": found.bound}
+
+    def stock(self, case: str, day: pypsa.Network, problem: Problem) -> None:
+        if case == "stock":
+            problem = replace(problem, rules=replace(self.rules, reserves=()), products=())
+        self._enter(case, found := solve_stock(day, problem, self.gap, self.time_limit))
+        with self.optional(f"{CASES[case]} has no expected cost"):
+            tried = evaluate(self.n, found, client=self.client, progress=False)
+            self.rows[case]["expected_cost"] = tried.expected_cost
+
+    def _enter(self, case: str, schedule: Schedule) -> None:
+        self.schedules[case], self.gaps[case] = schedule, in_money(schedule)
+        found = self.audits[case] = audit(self.n, schedule)
+        plan = read_plan(self.n, schedule)
+        energy = (plan.problem.probability * scheduled_energy_cost(plan)).sum()
+        self.rows[case] = {
+            "day_ahead_cost": fixed_cost(plan) + energy,
+            **_thermal(plan.problem, schedule),
+            "reserve_units": len(found.reserve_by_unit),
+            **{
+                key: getattr(found, key)
+                for key in ("reserve_mwh", "undeliverable_mwh", "undeliverable_share")
+            },
+            "seconds": schedule.seconds,
+        }
+
+    def foresight(self, problem: Problem, advance: Callable[..., None]) -> None:
+        started, days = time.perf_counter(), []
+        for day in foresee(self.n, self.rules, self.gap, self.time_limit, self.client):
+            days.append(
+                {"expected_cost": uninterrupted(day).objective, "bound": day.bound, **_thermal(problem, day)}
+            )
+            if len(days) % max(len(problem.probability) // 4, 10) == 0:
+                advance(
+                    0, f"Solving: {CASES['foresight']}, {len(days)} of {len(problem.probability)} scenarios"
+                )
+        mean = (problem.probability @ pd.DataFrame(days)).to_dict()
+        none = dict.fromkeys(
+            ("reserve_units", "reserve_mwh", "undeliverable_mwh", "undeliverable_share"), 0.0
+        )
+        self.rows["foresight"] = (
+            mean | none | {"day_ahead_cost": math.nan, "seconds": time.perf_counter() - started}
+        )
+        self.gaps["foresight"] = mean["expected_cost"] - mean["bound"]
+
+
+def _thermal(problem: Problem, schedule: Schedule) -> dict[str, float]:
+    """Return the hours committed, and the energy scheduled for committable generators."""
+    hours, units = problem.hours[0, :, 0], problem.generators.take(problem.generators.committable)
+    on = schedule.status.sum(axis=1) + schedule.link_status.sum(axis=1)
+    fed = schedule.dispatch[units.names].to_numpy() * problem.expected(units.gain)
+    return {
+        "committed_hours": float(hours @ on),
+        "thermal_mwh": float(hours @ np.maximum(fed, 0).sum(axis=1)),
+    }

@@ -1,0 +1,113 @@
+"""The model with the schedule put in, loosened only where an unseen day leaves no other way."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pypsa_reservefeas.analysis.auditing.findings import mw
+from pypsa_reservefeas.analysis.auditing.units import Envelope
+from pypsa_reservefeas.analysis.plan import Holding, Plan
+from pypsa_reservefeas.analysis.settled import day_ahead_values
+from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.formulation.algebra import Expr, Relation
+from pypsa_reservefeas.formulation.program import Rows
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.matrix import Matrix, flatten
+
+RANGES = re.compile(r"(Generator|Link)-reserve-(range|outage)")
+NOT_WHEN_RELEASED = re.compile(r"Generator-reserve-|Link-reserve-loss")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A schedule and some scenarios to try it on."""
+
+    plan: Plan
+    out: tuple[Cube, Cube]  # generators and links that are out, as the whole network defines it
+    renewable: Vector
+    release: bool
+
+
+def second_stage(trial: Trial) -> Matrix:
+    """Return a matrix whose rows have the variables of the scenarios alone."""
+    plan, release = trial.plan, trial.release
+    rules = replace(
+        plan.problem.rules, firm_renewables=False, level="none" if release else plan.problem.rules.level
+    )
+    program = formulate(replace(plan.problem, rules=rules), relaxed=True, spill=True)
+    for name, rows in list(program.rows.items()):
+        if rows.role == "plant" or RANGES.match(name) or (release and NOT_WHEN_RELEASED.match(name)):
+            del program.rows[name]
+    if release:
+        _true_ramps(program, plan.holdings[0])
+
+    (least, most), flow = (_allowed(holding, release) for holding in plan.holdings[:2])
+    _bound(
+        program, "Generator-redispatch_up", (least - plan.dispatch).clip(0), (most - plan.dispatch).clip(0)
+    )
+    _bound(
+        program, "Generator-redispatch_down", (plan.dispatch - most).clip(0), (plan.dispatch - least).clip(0)
+    )
+    _bound(program, "Link-p", *flow)
+
+    values, later = day_ahead_values(plan, program, reserves=not release), program.columns("per_scenario")
+    idle = _idle_columns(program, trial.out)
+    program.rows = {
+        name: _substituted(rows, values, later, idle if re.match("(Generator|Link)-reserve-", name) else None)
+        for name, rows in program.rows.items()
+        if later[rows.expr.cols].any()
+    }
+    return flatten(program)
+
+
+def _allowed(holding: Holding, release: bool) -> tuple[Cube, Cube]:
+    """Return the least and the most output. A derated unit keeps its reserves as far as its range allows."""
+    envelope = Envelope(holding)
+    fleet = envelope.fleet
+    on = holding.on * ~(fleet.committable & (fleet.max_pu < fleet.min_pu))
+    least, most = (mw(limit * on, fleet.size) for limit in (fleet.min_pu, fleet.max_pu))
+    if release:
+        started = envelope.moves(holding.offline, 0 * holding.offline)[0]
+        return least, np.where(started > 0, np.minimum(started, mw(fleet.max_pu, fleet.size)), most)
+    raised, lowered = envelope.moves(holding.up, holding.down)
+    least = np.minimum(least + lowered, most)
+    return least, np.maximum(most - raised, least)
+
+
+def _true_ramps(program: Program, holding: Holding) -> None:
+    """With no reserve to keep room for, the ramps limit the output itself."""
+    e = Envelope(holding)
+    output = program.derived["Generator-p"][1] * (e.on > 0)
+    change = output - output.before(1, e.p_before)
+    program.add("Generator-reserve-ramp", e.fleet.names, Relation(change, -e.fall, e.rise), e.ramped)
+
+
+def _bound(program: Program, name: str, lower: Cube, upper: Cube) -> None:
+    if block := program.variables.get(name):
+        shape = np.zeros((1, *block.cols.shape))
+        program.variables[name] = replace(block, lower=lower + shape, upper=upper + shape)
+
+
+def _idle_columns(program: Program, out: tuple[Cube, Cube]) -> Cube | None:
+    """Return which columns, by scenario, belong to a unit that is out."""
+    if not any(part.any() for part in out):
+        return None
+    idle = np.zeros((len(program.problem.probability), program.width), bool)
+    for name, part in (
+        ("Generator-redispatch_up", out[0]),
+        ("Generator-redispatch_down", out[0]),
+        ("Link-p", out[1]),
+    ):
+        if block := program.variables.get(name):
+            idle[:, block.cols] = part
+    return idle
+
+
+def _substituted(rows: Rows, values: Vector, later: Vector, idle: Cube | None) -> Rows:
+    """Move the day-ahead terms into the bounds, and lift the rows in which a unit is out."""
+    cols, coefs = rows.expr.cols, rows.expr.coefs
+    known, coefs = (coefs * values[cols]).sum(axis=-1), coefs * later[cols]
+    lifted = False if idle is None else (idle[:, cols] & (coefs != 0)).any(axis=-1)
+    lower, upper = np.where(lifted, -np.inf, rows.lower - known), np.where(lifted, np.inf, rows.upper - known)
+    return replace(rows, expr=Expr(cols, coefs, rows.expr.const), lower=lower, upper=upper)

@@ -1,0 +1,49 @@
+"""Tries one batch of scenarios, and keeps only the figures that the evaluation reports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pypsa_reservefeas.analysis.auditing.findings import mw
+from pypsa_reservefeas.analysis.evaluation.replay import replay
+from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
+from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
+from pypsa_reservefeas.problem.parts import Cube
+
+NOISE = 1e-5  # MW
+
+
+@dataclass(frozen=True)
+class Tally:
+    scenarios: pd.DataFrame
+    power: dict[str, Cube]  # MW shed, curtailed and spilled, by scenario and snapshot
+
+
+def tally(trial: Trial) -> Tally:
+    plan, problem = trial.plan, trial.plan.problem
+    matrix = second_stage(trial)
+    program, (values, kept) = matrix.program, replay(matrix)
+
+    def value(name: str) -> Cube:
+        block = program.variables.get(name)
+        return values[:, block.cols] if block else np.zeros((len(values), len(problem.snapshots), 0))
+
+    def cost(kind: str) -> Cube:
+        parts = [(program.cost_vector(c) * values).sum(axis=1) for c in program.costs if c.kind == kind]
+        return sum(parts, np.zeros(len(values)))
+
+    fleet = problem.generators
+    output = plan.dispatch + value("Generator-redispatch_up") - value("Generator-redispatch_down")
+    unused = (fleet.gain * (mw(fleet.max_pu, fleet.size) - output))[..., trial.renewable]
+    amounts = {"shed": value("Load-shed"), "curtailed": unused, "spilled": value("Bus-spill")}
+    power = {key: np.where((total := x.sum(axis=2)) > NOISE, total, 0.0) for key, x in amounts.items()}
+    scheduled = scheduled_energy_cost(plan)
+    columns = {
+        "cost": fixed_cost(plan) + scheduled + (matrix.cost * values).sum(axis=1),
+        "energy_cost": scheduled + cost("energy"),
+        "redispatch_cost": cost("redispatch"),
+        **{f"{key}_mwh": total @ problem.hours[0, :, 0] for key, total in power.items()},
+        "within_limits": kept,
+    }
+    return Tally(pd.DataFrame(columns), power)

@@ -1,0 +1,181 @@
+"""Prices from the linear program that is left once the commitment is fixed, and each unit's settlement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.analysis.display import Result
+from pypsa_reservefeas.analysis.plan import Plan, read_plan
+from pypsa_reservefeas.analysis.settled import check_restated, day_ahead_values
+from pypsa_reservefeas.errors import InfeasibleError
+from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.problem.parts import Assets, Cube
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.solver.matrix import flatten
+from pypsa_reservefeas.solver.whole import Whole
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prices(Result):
+    """The result of `prices`.
+
+    Attributes
+    ----------
+    reserve : price of each product, per MW and hour.
+    nodal : price at each bus, per MWh; the columns are (scenario, bus) if the network has scenarios.
+    expected_nodal : its mean over the scenarios.
+    settlement : expected revenue, cost, profit and make-whole payment, by (component, name).
+    objective : the least expected cost under this commitment, which is at most the schedule's.
+    """
+
+    reserve: pd.DataFrame
+    nodal: pd.DataFrame
+    expected_nodal: pd.DataFrame
+    settlement: pd.DataFrame
+    objective: float
+
+    def summary(self) -> dict[str, float | int | str]:
+        totals = {str(key): float(total) for key, total in self.settlement.sum().items()}
+        return {"objective": self.objective, **totals}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"reserve_prices": self.reserve, "nodal_prices": self.nodal, "settlement": self.settlement}
+
+    def _facts(self) -> dict[str, str]:
+        def spread(values: pd.DataFrame | pd.Series) -> str:
+            return f"{np.nanmin(values) + 0.0:,.2f} to {np.nanmax(values) + 0.0:,.2f}"
+
+        return {
+            "expected nodal": f"{spread(self.expected_nodal)} per MWh",
+            **{f"reserve {name}": f"{spread(price)} per MW and hour" for name, price in self.reserve.items()},
+            "make-whole": f"{self.settlement['make_whole'].sum():,.2f}",
+        }
+
+    def _excerpt(self) -> pd.DataFrame:
+        return self.settlement[["revenue", "cost", "profit", "make_whole"]]
+
+
+def prices(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> Prices:
+    """Fix the schedule's commitment, solve for everything else again, and return the marginal prices.
+
+    A price is what one more MW of the product, or at the bus, would save. Revenues and costs are those of
+    this solution, whose dispatch can differ from the schedule's where that stopped short of the optimum.
+    """
+    plan = read_plan(n, schedule, rules, as_split=False)
+    check_restated(n, plan, "Pricing")
+    market = _Market(plan)
+    problem = plan.problem
+    nodal, reserve = market.nodal(), {p.name: market.reserve(p.name) for p in problem.products}
+    columns = problem.buses
+    if problem.scenarios is not None:
+        columns = pd.MultiIndex.from_product([problem.scenarios, columns], names=["scenario", "name"])
+    with np.errstate(divide="ignore", invalid="ignore"):  # what has no weight has no price
+        per_mwh = nodal / problem.weight
+        by_scenario = np.hstack(list(per_mwh / problem.probability[:, None, None]))
+        per_hour = {name: dual / problem.weight[0, :, 0] for name, dual in reserve.items()}
+    return Prices(
+        reserve=pd.DataFrame(per_hour, problem.snapshots, dtype=float),
+        nodal=pd.DataFrame(by_scenario, problem.snapshots, columns),
+        expected_nodal=pd.DataFrame(per_mwh.sum(axis=0), problem.snapshots, problem.buses),
+        settlement=market.settlement(nodal, reserve),
+        objective=market.objective,
+    )
+
+
+class _Market:
+    """The solved program. Its duals are of the objective, so they hold probability and snapshot weight."""
+
+    def __init__(self, plan: Plan) -> None:
+        # The rows that only tighten a fractional commitment would take duals from those that mean something.
+        self.problem, self.program = plan.problem, formulate(plan.problem, relaxed=True)
+        blocks = self.program.variables
+        status = [blocks[name].cols.ravel() for name in ("Generator-status", "Link-status") if name in blocks]
+        columns = np.concatenate([np.zeros(0, int), *status])
+        matrix = flatten(self.program).fixed(columns, day_ahead_values(plan, self.program)[columns])
+        whole = Whole(matrix)
+        if not whole.relax():
+            raise InfeasibleError(
+                "No dispatch keeps the rules under this commitment, so it has no prices. "
+                "Check that the network and the rules are those that the schedule was solved for."
+            )
+        self.matrix, self.values, self.objective = matrix, whole.values, whole.lp.objective
+        self._first, self._second = whole.duals
+
+    def dual(self, family: str, width: int) -> Cube:
+        """Return a family's duals as (scenario, snapshot, name); those of day-ahead rows are in the first."""
+        duals = np.zeros((len(self._second), len(self.problem.snapshots), width))
+        for rows, found in ((self.matrix.first, self._first[None]), (self.matrix.second, self._second)):
+            own = rows.name == family
+            for by_snapshot, values in zip(duals, found[:, own], strict=False):
+                np.add.at(by_snapshot, (rows.snapshot[own], rows.member[own]), values)
+        return duals
+
+    def value(self, name: str) -> Cube:
+        block = self.program.variables.get(name)
+        return self.values[:, block.cols] if block else np.zeros((1, len(self.problem.snapshots), 0))
+
+    def nodal(self) -> Cube:
+        """Load at a bus moves the bounds of its island's balance, and of every row on a flow."""
+        island = self.problem.island
+        price = self.dual("Bus-nodal_balance", island.max() + 1)[..., island]
+        for branches in self.problem.branches:
+            for name, rows in self.program.rows.items():
+                if rows.role == "line" and name.startswith(f"{branches.component}-"):
+                    price = price + self.dual(name, len(branches)) @ branches.ptdf.T
+        return price
+
+    def reserve(self, product: str) -> Cube:
+        both = self.dual(f"Reserve-requirement_{product}", 1) - self.dual(f"Reserve-cover_{product}-total", 1)
+        return both.sum(axis=(0, 2))
+
+    def settlement(self, nodal: Cube, reserve: dict[str, Cube]) -> pd.DataFrame:
+        problem = self.problem
+        output = self.program.derived["Generator-p"][1].value(self.values)
+        stored = self.value("StorageUnit-p_dispatch") - self.value("StorageUnit-p_store")
+        traded = [
+            (problem.generators, [(problem.generators.bus, problem.generators.gain)], output),
+            (problem.links, problem.link_ports, self.value("Link-p")),
+            (problem.storage, [(problem.storage.bus, problem.storage.gain)], stored),
+            (problem.stores, [(problem.stores.bus, problem.stores.gain)], self.value("Store-p")),
+        ]
+        tables = {
+            assets.component: pd.DataFrame(
+                {
+                    "energy_revenue": sum(
+                        (nodal[..., bus] * gain * power).sum(axis=(0, 1)) for bus, gain in ports
+                    ),
+                    "reserve_revenue": self._reserve_revenue(assets, reserve),
+                    "revenue": 0.0,
+                    "cost": self._cost(assets),
+                },
+                assets.names,
+            )
+            for assets, ports, power in traded
+        }
+        table = pd.concat(tables, names=["component", "name"])
+        table["revenue"] = table["energy_revenue"] + table["reserve_revenue"]
+        profit = table["revenue"] - table["cost"]
+        return table.assign(profit=profit, make_whole=(-profit).clip(lower=0)).round(9) + 0.0
+
+    def _reserve_revenue(self, assets: Assets, prices: dict[str, Cube]) -> pd.Series:
+        earned, blocks, c = pd.Series(0.0, assets.names), self.program.variables, assets.component
+        for product in self.problem.products:
+            if held := blocks.get(f"{c}-held_{product.name}") or blocks.get(
+                f"{c}-reserve_{product.direction}"
+            ):
+                earned.loc[held.names] += prices[product.name] @ self.values[0, held.cols]
+        return earned
+
+    def _cost(self, assets: Assets) -> pd.Series:
+        """Every cost in the objective falls on a variable, and every variable belongs to one asset."""
+        cost, spent = (
+            pd.Series(0.0, assets.names),
+            self.problem.probability @ (self.matrix.cost * self.values),
+        )
+        for name, block in self.program.variables.items():
+            if name.startswith(f"{assets.component}-"):
+                cost.loc[block.names] += spent[block.cols].sum(axis=0)
+        return cost
