@@ -61,10 +61,12 @@ class TextFile:
             raise InputError(f"{path} has no line end in its first {BLOCK >> 20} MB. Save it as CSV.")
         marked = next((name for mark, name in MARKS.items() if start.startswith(mark)), None)
         self.encoding = marked or encoding or _unmarked(start)
+        if self.encoding == "utf-8" and b"\0" in start:
+            raise InputError(f"{path} isn't a text file. Save it as CSV.")
         try:
             self.lines = self._count_lines()
         except InputError:
-            if marked or encoding or self.encoding != "utf-8" or b"\0" in start:
+            if marked or encoding or self.encoding != "utf-8":
                 raise
             self.encoding = "cp1252"
             self.lines = self._count_lines()

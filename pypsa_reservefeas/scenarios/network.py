@@ -107,7 +107,7 @@ def check_deterministic(n: pypsa.Network) -> None:
         raise InputError(f"The network is a {type(n).__name__}. Give a pypsa.Network.")
     if n.has_scenarios:
         raise InputError(
-            f"The network already has {len(n.scenarios)} scenarios. Give one without, "
+            "The network already has scenarios. Give one without, "
             f"such as n.get_scenario({n.scenarios[0]!r})."
         )
     if n.has_periods:

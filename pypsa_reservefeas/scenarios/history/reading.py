@@ -86,7 +86,7 @@ def read_history(
         logger.warning("%s holds -9999. If that stands for no value, give missing=-9999.", source.name)
     body, names = unstack(body, [layout.names[p] for p in series])
     ending = [part for part, p in times.items() if marks_end(layout.names[p])]
-    index = place(body, read_stamps(body, dayfirst, stamp, ending), timezone)
+    index = place(body, read_stamps(body, dayfirst, stamp, ending), timezone).as_unit("us")
     return arrange(body, index, names, duplicates, gaps)
 
 
