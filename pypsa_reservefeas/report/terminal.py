@@ -40,6 +40,6 @@ def show(page: Page, console: Console) -> None:
     facts = RichTable.grid(padding=(0, 2))
     for fact in page.facts:
         facts.add_row(line(fact.label), line(fact.value, TONES[fact.tone]), line(fact.detail, "dim"))
-    console.print("", facts, "", line(page.answer), sep="\n")
-    for warning in page.warnings:
-        console.print(line(warning, "yellow"))
+    console.print("", facts, "", sep="\n")
+    for words in (line(page.answer), *(line(warning, "yellow") for warning in page.warnings)):
+        console.print(words, soft_wrap=not console.is_terminal)

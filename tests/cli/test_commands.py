@@ -88,7 +88,9 @@ def test_the_written_study_repeats_the_run(cli, first_run):
 def test_run_prints_its_tables_and_writes_a_report(cli, saved):
     result = cli("run", saved / "grid", "--level", "none")
     assert result.code == 0
-    assert all(words in result.out for words in ("Cost by kind", "Gap", "████", "Reserve", "can't deliver"))
+    assert all(
+        words in result.out for words in ("Cost by kind", "Gap", "████", "Reserve", "can't be delivered")
+    )
     assert "Wrote reservefeas-run.html" in result.err
     assert [path.name for path in Path().iterdir()] == ["reservefeas-run.html"]
 
@@ -117,7 +119,7 @@ def test_an_edited_table_fails_the_audit(cli, first_run, saved):
 def test_audit_prints_and_writes_what_it_finds(cli, saved):
     result = cli("audit", saved / "grid.nc", saved / "hand.nc", "--out", "found")
     assert result.code == 1
-    assert "can't deliver 30 MWh" in result.out
+    assert "30 of 160 MWh of reserve (18.8%) can't be delivered" in result.out
     assert pd.read_csv("found/violations.csv").query("rule == 'ramp_up'")["excess_mw"].tolist() == [30]
     assert "Violations" in Path("found/report.html").read_text("utf-8")
 

@@ -20,7 +20,9 @@ def traces(figure, name):
 
 
 def values(figure, name):
-    return [list(trace.y) for trace in traces(figure, name)]
+    """Step lines have a point more at each end, at the edge of the first and the last snapshot."""
+    stepped = [(t.y, t.type == "scatter" and t.line.shape == "hvh") for t in traces(figure, name)]
+    return [list(y[1:-1] if is_step else y) for y, is_step in stepped]
 
 
 def test_the_dispatch_stack_lies_under_the_load_band(n):

@@ -56,7 +56,7 @@ def audit_page(
     rules = broken.groupby("rule", sort=False)["excess_mw"].agg(["size", "max"]).reset_index()
     rules["meaning"] = rules["rule"].map(analysis.RULES)
     verdict = "keeps every rule" if audit.ok else f"has {count(len(broken), 'violation')}"
-    answer = f"The schedule {verdict} at level full, and {parts.delivery(audit, 'its')}."
+    answer = f"The schedule {verdict} at level full, and {parts.delivery(audit)}."
     detail = "of any rule" if audit.ok else f"of {count(len(rules), 'rule')}"
     facts = [
         Fact("Violations", f"{len(broken):,}", detail, "good" if audit.ok else "bad"),

@@ -70,7 +70,7 @@ def scope(n: pypsa.Network, schedule: Schedule, *more: str) -> str:
 
 def cost_facts(schedule: Schedule, which: str = "") -> list[Fact]:
     """Return the expected cost and the gap."""
-    saving = f"no schedule saves more than {amount(max(schedule.objective - schedule.bound, 0))}"
+    saving = f"at most {amount(max(schedule.objective - schedule.bound, 0))} left to save"
     known, stop = math.isfinite(schedule.bound), STOPS.get(schedule.termination)
     gap = f"{stop}; {saving}" if stop and known else saving if known else "no bound was proven"
     return [
@@ -86,21 +86,20 @@ def undeliverable_fact(audit: "Audit", more: str = "") -> Fact:
     return Fact("Undeliverable reserve", f"{amount(lost)} MWh", detail, "bad" if lost else "good")
 
 
-def delivery(audit: "Audit", whose: str = "the") -> str:
+def delivery(audit: "Audit") -> str:
     """Say how much of the reserve can be delivered, as a clause."""
     if not audit.reserve_mwh:
         return "no reserve is held"
-    held = f"{whose} {amount(audit.reserve_mwh)} MWh of reserve"
+    held = f"{amount(audit.reserve_mwh)} MWh of reserve"
     if not audit.undeliverable_mwh:
-        return f"the units can deliver all of {held}"
-    lost = f"{amount(audit.undeliverable_mwh)} MWh ({percent(audit.undeliverable_share)})"
-    return f"the units can't deliver {lost} of {held}"
+        return f"the units can deliver all {held}"
+    return f"{amount(audit.undeliverable_mwh)} of {held} ({percent(audit.undeliverable_share)}) can't be delivered"
 
 
 def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
     """Return what a reader of the answer alone must not miss."""
     found = []
-    if schedule.termination in STOPS:
+    if schedule.termination in STOPS and math.isfinite(schedule.bound):
         found.append(f"The solver {STOPS[schedule.termination]}, so a cheaper schedule may exist.")
     for product, missing in audit.shortfall.items():
         if snapshots := int((missing > 1e-3).sum()):

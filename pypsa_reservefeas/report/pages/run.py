@@ -7,7 +7,18 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.report import plot
-from pypsa_reservefeas.report.page import Page, Section, Table, amount, chart, number, percent, table, tenths
+from pypsa_reservefeas.report.page import (
+    Page,
+    Section,
+    Table,
+    amount,
+    chart,
+    count,
+    number,
+    percent,
+    table,
+    tenths,
+)
 from pypsa_reservefeas.report.pages import parts
 from pypsa_reservefeas.report.plot.colours import KINDS
 from pypsa_reservefeas.report.totals import by_asset, unit_totals
@@ -28,9 +39,7 @@ def run_page(subject: str, n: pypsa.Network, solved: parts.Audited, baseline: pa
     """Return the page of a schedule. `baseline` is the same study at level `none`."""
     schedule, audit = solved
     level = schedule.options["level"]
-    answer = (
-        f"The schedule's expected cost is {amount(schedule.objective)}, and {parts.delivery(audit, 'its')}."
-    )
+    answer = f"The expected cost is {amount(schedule.objective)}, and {parts.delivery(audit)}."
     facts = [*parts.cost_facts(schedule), parts.undeliverable_fact(audit)]
     schedules = {f"At level {level}": solved}
     if baseline is not None:
@@ -69,7 +78,12 @@ def run_page(subject: str, n: pypsa.Network, solved: parts.Audited, baseline: pa
         text = "What the audit finds at level full. No MW counts twice."
         sections.insert(3, Section("Undeliverable", text, [chart(partial(plot.undeliverable, audit))]))
     scope = parts.scope(n, schedule, f"level {level}")
-    return Page("Day-ahead schedule", subject, scope, answer, facts, sections, parts.cautions(*solved))
+    warnings = parts.cautions(*solved)
+    if level == "full" and not audit.ok:
+        warnings.append(
+            f"The audit finds {count(len(audit.violations), 'violation')}. `reservefeas audit` lists them."
+        )
+    return Page("Day-ahead schedule", subject, scope, answer, facts, sections, warnings)
 
 
 def _units(n: pypsa.Network, schedule: Schedule) -> list[Table]:

@@ -56,7 +56,7 @@ class Looks(dict[tuple[str, str], Look]):
         colours = _carrier_colours(n, carriers, len(alone))
         seen: Counter[str] = Counter()
         for component, name, carrier in sorted(rest, key=lambda member: carriers.index(member[2])):
-            shade = _shade(colours[carrier], SHADES[seen[carrier] % len(SHADES)])
+            shade = shaded(colours[carrier], SHADES[seen[carrier] % len(SHADES)])
             self[component, name] = Look(name + KINDS[component], shade, carrier or "other")
             seen[carrier] += 1
 
@@ -91,14 +91,14 @@ def _carrier_colours(n: pypsa.Network, carriers: list[str], used: int) -> dict[s
         if is_color_like(own.get(carrier) or "-"):
             colours[carrier] = to_hex(own[carrier])
         elif usual:
-            kin = sum(_shade(usual, step) in colours.values() for step in (0, -0.35, 0.5))
-            colours[carrier] = _shade(usual, (0, -0.35, 0.5, -0.55)[kin])
+            kin = sum(shaded(usual, step) in colours.values() for step in (0, -0.35, 0.5))
+            colours[carrier] = shaded(usual, (0, -0.35, 0.5, -0.55)[kin])
         else:
             colours[carrier], used = DISTINCT[used % len(DISTINCT)], used + 1
     return colours
 
 
-def _shade(colour: str, step: float) -> str:
+def shaded(colour: str, step: float) -> str:
     """Mix in white for a positive step, and black for a negative one."""
     red, green, blue = (part + abs(step) * ((step > 0) - part) for part in to_rgb(colour))
     return to_hex((red, green, blue))

@@ -7,8 +7,19 @@ import plotly.graph_objects as go
 import pypsa
 
 from pypsa_reservefeas import analysis
-from pypsa_reservefeas.report.plot.colours import Looks
-from pypsa_reservefeas.report.plot.style import INK, MUTED, RED, figure, note, over_time, steps, text, times
+from pypsa_reservefeas.report.plot.colours import Looks, shaded
+from pypsa_reservefeas.report.plot.style import (
+    INK,
+    MUTED,
+    RED,
+    figure,
+    note,
+    over_time,
+    points,
+    steps,
+    text,
+    times,
+)
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -48,8 +59,8 @@ def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | Non
 
     lost_up, lost_down = band["undeliverable_up"], band["undeliverable_down"]
     up, down = band["reserve_up"] - lost_up, band["reserve_down"] - lost_down
-    bars("Upward reserve", output, up, color=colour, opacity=0.75)
-    bars("Downward reserve", output - down, down, color=colour, opacity=0.35)
+    bars("Upward reserve", output, up, color=colour)
+    bars("Downward reserve", output - down, down, color=shaded(colour, 0.6))
     if (lost_up + lost_down).any():
         hatched = {"color": RED, "pattern": {"shape": "/", "fgcolor": "white", "bgcolor": RED, "size": 6}}
         bars("Undeliverable", output + up, lost_up, **hatched)
@@ -65,9 +76,9 @@ def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | Non
         if limit.notna().any():
             marker = {"symbol": f"triangle-{pointing}", "size": 8, "color": "white"}
             outline = {"line": {"color": INK, "width": 1.2}}
-            chart.add_trace(steps(label, limit).update(mode="markers", marker=marker | outline))
-    line = {"shape": "linear", "width": 2}
-    chart.add_trace(steps("Scheduled output", output, line=line).update(mode="lines+markers", marker_size=5))
+            chart.add_trace(points(label, limit, mode="markers", marker=marker | outline))
+    dots = {"size": 6, "line": {"color": "white", "width": 1}}
+    chart.add_trace(points("Scheduled output", output, mode="lines+markers", line_color=INK, marker=dots))
     chart.update_layout(barmode="overlay", bargap=0.3).update_yaxes(
         title_text="Output (MW)", rangemode="tozero"
     )
@@ -109,4 +120,5 @@ def undeliverable(audit: "Audit") -> go.Figure:
         yaxis_title_text="Undeliverable (MWh)",
         yaxis2={"type": "category", "autorange": "reversed", "dtick": 1},
         legend={"orientation": "h", "y": -0.28},
+        margin_r=10,
     )

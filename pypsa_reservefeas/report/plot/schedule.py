@@ -11,7 +11,7 @@ from pypsa_reservefeas.problem import read_problem
 from pypsa_reservefeas.problem.grid import electric_buses
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.report.plot.colours import Look, Looks
-from pypsa_reservefeas.report.plot.style import RULE, figure, note, over_time, steps, text, times
+from pypsa_reservefeas.report.plot.style import RULE, figure, note, over_time, step, steps, text, times
 from pypsa_reservefeas.report.totals import by_asset, reserve_held
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
@@ -139,7 +139,4 @@ def _stack(frame: pd.DataFrame, looks: Looks, listed: set[str]) -> Iterator[go.B
 
 def _width(snapshots: pd.Index) -> float:
     """Plotly would size bars by the gaps in each trace, so give their width, in ms or in categories."""
-    if not isinstance(snapshots, pd.DatetimeIndex):
-        return 0.88
-    step = snapshots.sort_values().diff().min() if len(snapshots) > 1 else pd.Timedelta(hours=1)
-    return 880 * step.total_seconds()
+    return 880 * step(snapshots).total_seconds() if isinstance(snapshots, pd.DatetimeIndex) else 0.88

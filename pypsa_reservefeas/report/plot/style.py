@@ -3,6 +3,7 @@
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
@@ -15,6 +16,9 @@ _AXIS = {
     "linecolor": "#c3cad2",
     "zerolinecolor": "#c3cad2",
     "separatethousands": True,
+    "exponentformat": "none",
+    "ticks": "",
+    "ticklabelstandoff": 4,
     "title": {"font": {"size": 12, "color": MUTED}, "standoff": 8},
 }
 TEMPLATE = go.layout.Template(
@@ -54,10 +58,21 @@ def times(snapshots: pd.Index) -> list[Any]:
     return [text(snapshot) for snapshot in snapshots]
 
 
+def step(snapshots: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the width of a snapshot on a time axis."""
+    return snapshots.sort_values().diff().min() if len(snapshots) > 1 else pd.Timedelta(hours=1)
+
+
+def _ends(snapshots: pd.DatetimeIndex) -> list[str]:
+    half = step(snapshots) / 2
+    return times(pd.DatetimeIndex([snapshots.min() - half, snapshots.max() + half]))
+
+
 def over_time(chart: go.Figure, snapshots: pd.Index) -> go.Figure:
-    """Make the figure's horizontal axes show the snapshots."""
+    """Put the snapshots on the horizontal axes, with margins that line up in a column of figures."""
+    chart.update_layout(margin={"l": 70, "r": 190})
     if isinstance(snapshots, pd.DatetimeIndex):
-        chart.update_xaxes(type="date", hoverformat="%Y-%m-%d %H:%M")
+        chart.update_xaxes(type="date", hoverformat="%Y-%m-%d %H:%M", range=_ends(snapshots))
     else:
         chart.update_xaxes(type="category", categoryarray=times(snapshots), nticks=25)
     title = "Time" if isinstance(snapshots, pd.DatetimeIndex) else "Snapshot"
@@ -68,15 +83,17 @@ def over_time(chart: go.Figure, snapshots: pd.Index) -> go.Figure:
 def steps(name: str, values: pd.Series, **style: Any) -> go.Scatter:
     """Return a line in MW that is level across each snapshot."""
     line = {"shape": "hvh", "color": INK, "width": 1.5} | style.pop("line", {})
-    return go.Scatter(
-        x=times(values.index),
-        y=values.to_numpy(dtype=float),
-        name=name,
-        mode="lines" if len(values) > 1 else "markers",
-        line=line,
-        hovertemplate="%{x}<br>%{y:,.1f} MW",
-        **{"legendgroup": name} | style,
-    )
+    trace = points(name, values, mode="lines" if len(values) > 1 else "markers", line=line, **style)
+    if isinstance(values.index, pd.DatetimeIndex):  # to the outer edges of the first and the last
+        first, last = _ends(values.index)
+        trace.update(x=[first, *trace.x, last], y=np.pad(trace.y, 1, "edge"), mode="lines")
+    return trace
+
+
+def points(name: str, values: pd.Series, **style: Any) -> go.Scatter:
+    """Return a point in MW for each snapshot."""
+    hover = {"hovertemplate": "%{x}<br>%{y:,.1f} MW", "legendgroup": name}
+    return go.Scatter(x=times(values.index), y=values.to_numpy(dtype=float), name=name, **hover | style)
 
 
 def note(chart: go.Figure, sentence: str) -> go.Figure:
