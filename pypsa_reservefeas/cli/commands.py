@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 from pypsa_reservefeas.cli import options as o
+from pypsa_reservefeas.cli.console import stdout_kept_clean
 
 
 def run(
@@ -140,5 +141,7 @@ def evaluate(
 def _start(command: str, flags: dict[str, Any]) -> None:
     from pypsa_reservefeas.cli.inputs.network import plain_pypsa
 
-    with plain_pypsa():
-        raise typer.Exit(import_module(f"{__package__}.jobs.{command}").work(flags))
+    with plain_pypsa(), stdout_kept_clean(verbose=flags["verbose"]):
+        outcome = import_module(f"{__package__}.jobs.{command}").work(flags)
+    outcome.show(as_json=flags["json"], quiet=flags["quiet"])
+    raise typer.Exit(outcome.code)

@@ -1,6 +1,7 @@
 """The two streams: results go to standard output, and everything else to standard error."""
 
 import logging
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -29,6 +30,21 @@ class _Lines(logging.Handler):
         if self.verbose or line not in self.seen:
             self.seen.add(line)
             print(line, file=sys.stderr)
+
+
+@contextmanager
+def stdout_kept_clean(*, verbose: bool) -> Iterator[None]:
+    """Drop what a solver's compiled code prints in the block, or with `verbose` move it to standard error."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(2 if verbose else nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(original, 1)
+        os.close(original)
 
 
 @contextmanager

@@ -39,5 +39,6 @@ def render(page: Page, recipe: Recipe) -> str:
 def _drawn(draw: Draw) -> dict[str, Any]:
     """Return a figure as plain values, without the title: the page has its own headings."""
     figure = draw()
-    height = figure.layout.height - 36
-    return json.loads(figure.update_layout(title_text=None, margin_t=28, height=height).to_json())
+    top = 44 if figure.layout.annotations else 26  # the titles of panels need room under the toolbar
+    height = figure.layout.height - 64 + top
+    return json.loads(figure.update_layout(title_text=None, margin_t=top, height=height).to_json())

@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 Draw = Callable[[], go.Figure]
+Columns = Mapping[str, tuple[str, Callable[[Any], str]]]
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def chart(draw: Draw) -> Charts:
 def table(
     caption: str,
     frame: pd.DataFrame,
-    columns: Mapping[str, tuple[str, Callable[[Any], str]]],
+    columns: Columns,
     most: int = 500,
     **options: Any,
 ) -> Table:

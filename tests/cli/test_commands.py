@@ -135,6 +135,7 @@ def test_a_schedule_without_reserves_is_told_its_room(cli, first_run, saved):
 def test_compare_lists_every_case(cli, saved, optima):
     result = cli("compare", saved / "grid.nc", *FLAGS, "--test-network", saved / "grid.nc", "--out", "all")
     assert result.code == 0
+    assert result.out.startswith("Comparison: Two buses")  # and with no solver's banner
     assert "On 2 unseen days" in result.out
     cases = json.loads(Path("all/summary.json").read_text())["cases"]
     assert list(cases) == ["stock", "headroom", "none", "ramp", "full", "foresight"]

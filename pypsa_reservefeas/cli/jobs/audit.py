@@ -6,14 +6,14 @@ from typing import Any
 
 from pypsa_reservefeas import analysis, checks
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.cli.jobs.source import Source
 from pypsa_reservefeas.report.pages.audit import audit_page
 
 TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable")
 
 
-def work(flags: Mapping[str, Any]) -> Exit:
+def work(flags: Mapping[str, Any]) -> Outcome:
     tolerance = checks.amount("--tolerance", flags["tolerance"])
     source = Source(flags)
     if source.is_network and source.flags["network"] is None:

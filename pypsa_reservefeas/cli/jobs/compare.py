@@ -7,13 +7,13 @@ import pypsa
 
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.report.pages.compare import compare_page
 from pypsa_reservefeas.scenarios.case import ieee24
 
 
-def work(flags: Mapping[str, Any]) -> Exit:
+def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("compare", flags, ["comparison.csv", *(f"schedule-{case}.nc" for case in analysis.CASES)])
     n, subject = job.network()
     rules, test = job.study.rules(n.snapshots), _unseen(job)

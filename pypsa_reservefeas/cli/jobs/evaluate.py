@@ -6,7 +6,7 @@ from typing import Any
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.cli.jobs.source import Source
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.report.pages.evaluate import evaluate_page
@@ -15,7 +15,7 @@ from pypsa_reservefeas.scenarios.case import ieee24
 TABLES = ("scenarios", "snapshots")
 
 
-def work(flags: Mapping[str, Any]) -> Exit:
+def work(flags: Mapping[str, Any]) -> Outcome:
     source = Source(flags)
     draws = flags["test_scenarios"] is not None or flags["test_seed"] is not None
     test = source.flags.pop("network") or (source.path if source.is_network and not draws else None)

@@ -4,6 +4,7 @@ import platform
 import shlex
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -26,6 +27,24 @@ from pypsa_reservefeas.scenarios.case import ieee24
 
 SCENARIOS, TEST_SCENARIOS = 100, 200
 LIBRARIES = ("pypsa-reservefeas", "pypsa", "linopy", "highspy", "numpy", "pandas", "scipy", "xarray")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is left to print once a command has written its files."""
+
+    code: Exit
+    page: Page
+    summary: str
+    written: list[Path]
+
+    def show(self, *, as_json: bool, quiet: bool) -> None:
+        if as_json:
+            print(self.summary)
+        else:
+            terminal.show(self.page, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
+        if self.written and not quiet:
+            print(f"Wrote {' and '.join(map(str, self.written))}", file=sys.stderr)
 
 
 class Job:
@@ -82,8 +101,8 @@ class Job:
         summary: Mapping[str, Any],
         results: Mapping[str, pd.DataFrame | pd.Series | Writer],
         arguments: Iterable[object] = (),
-    ) -> Exit:
-        """Print the answer, and write the files. `arguments` are those that a study file doesn't hold."""
+    ) -> Outcome:
+        """Write the files. `arguments` are those that a study file doesn't hold."""
         versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
         model = rules.to_dict()
         if "level" not in self.flags:  # the command has no level to choose
@@ -99,10 +118,4 @@ class Job:
         written = self.outputs.write(
             files, lambda: html.render(page, html.Recipe(command, study(Path()), versions))
         )
-        if self.flags["json"]:
-            print(text)
-        else:
-            terminal.show(page, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
-        if written and self.progress:
-            print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
-        return code
+        return Outcome(code, page, text, written)

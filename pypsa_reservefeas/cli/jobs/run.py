@@ -12,7 +12,7 @@ from pypsa_reservefeas.api import ReserveFeasibility, solve
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.tables import TABLES, as_tables
-from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.report.pages.parts import Audited, RulesCost
 from pypsa_reservefeas.report.pages.run import run_page
@@ -22,7 +22,7 @@ from pypsa_reservefeas.schedule import Schedule
 FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs", "units", "capacity"))]
 
 
-def work(flags: Mapping[str, Any]) -> Exit:
+def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("run", flags, FILES)
     n, subject = job.network()
     rules = job.study.rules(n.snapshots)

@@ -10,8 +10,10 @@ from pypsa_reservefeas import analysis
 from pypsa_reservefeas.report import plot
 from pypsa_reservefeas.report.page import (
     Charts,
+    Columns,
     Page,
     Section,
+    Table,
     amount,
     chart,
     count,
@@ -65,10 +67,12 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
     ]
     rows = _worded(found.table)
     with_schedule = rows.drop("foresight", errors="ignore")
-    tables = [table("Costs (* not resolved)", rows, COSTS), table("Schedules", with_schedule, SCHEDULES)]
+    tables = [_starred("Costs", rows, COSTS), table("Schedules", with_schedule, SCHEDULES)]
     if found.evaluations:
-        days = count(len(next(iter(found.evaluations.values())).costs), "unseen day")
-        tables.append(table(f"On {days} (* not resolved)", rows.dropna(subset="test_cost"), UNSEEN))
+        tried = found.evaluations["full"]
+        reserves = "released" if tried.release_reserves else "held"
+        days = f"On {count(len(tried.costs), 'unseen day')}, reserves {reserves}"
+        tables.append(_starred(days, rows.dropna(subset="test_cost"), UNSEEN))
     cases = [case for case in ("full", "ramp", "none", "headroom", "stock") if case in schedules]
     views = {
         analysis.CASES[case]: {
@@ -86,8 +90,9 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
     sections = [
         Section(
             "Comparison",
-            "Every schedule is priced on the same scenarios. A difference is not resolved, and is pale or "
-            "starred, where the solver's gaps or the sampling of days could explain it.",
+            "Stock PyPSA plans for the expected day, and the levels for all scenarios. Every schedule is "
+            "then priced on the same ones. A difference that the solver's gaps or the sampling of days "
+            "could explain is not resolved, and is pale or starred.",
             [chart(partial(plot.comparison, found.table)), *tables],
         ),
         Section(
@@ -103,8 +108,14 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         for case, schedule in schedules.items()
         if case != "full" and schedule.termination in parts.STOPS
     ]
-    warnings = [*parts.cautions(full, audits["full"]), *stopped]
+    warnings = [*parts.cautions(full, audits["full"]), *stopped, *found.notes]
     return Page("Comparison", subject, parts.scope(n, full), answer, facts, sections, warnings)
+
+
+def _starred(caption: str, rows: pd.DataFrame, columns: Columns) -> Table:
+    """Return a table whose caption explains the star, if it has one."""
+    stars = rows.filter(items=list(columns)).filter(like="against").map(lambda cell: "*" in cell)
+    return table(caption + " (* not resolved)" * bool(stars.any(axis=None)), rows, columns)
 
 
 def _worded(figures: pd.DataFrame) -> pd.DataFrame:

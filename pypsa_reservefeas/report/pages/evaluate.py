@@ -54,15 +54,15 @@ def evaluate_page(subject: str, tried: "Evaluation") -> Page:
             f"at worst {amount(tried.worst_cost)}",
         ),
         Fact(
-            "Energy not served",
+            "Expected energy not served",
             f"{amount(tried.energy_not_served_mwh)} MWh",
-            f"expected; probability of any {percent(tried.shedding_probability)}",
+            f"some in {percent(tried.shedding_probability)} of cases",
             "bad" if tried.shedding_probability else "good",
         ),
         Fact(
-            "Curtailment",
+            "Expected curtailment",
             f"{amount(tried.curtailment_mwh)} MWh",
-            f"expected; over-generation {amount(tried.overgeneration_mwh)} MWh",
+            f"over-generation {amount(tried.overgeneration_mwh)} MWh",
         ),
     ]
     worst = tried.scenarios.nlargest(10, "cost").rename_axis("scenario").reset_index()

@@ -93,7 +93,8 @@ def delivery(audit: "Audit") -> str:
     held = f"{amount(audit.reserve_mwh)} MWh of reserve"
     if not audit.undeliverable_mwh:
         return f"the units can deliver all {held}"
-    return f"{amount(audit.undeliverable_mwh)} of {held} ({percent(audit.undeliverable_share)}) can't be delivered"
+    lost, share = amount(audit.undeliverable_mwh), percent(audit.undeliverable_share)
+    return f"{lost} of {held} ({share}) can't be delivered"
 
 
 def cautions(schedule: Schedule, audit: "Audit") -> list[str]:

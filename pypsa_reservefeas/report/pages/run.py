@@ -21,6 +21,7 @@ from pypsa_reservefeas.report.page import (
 )
 from pypsa_reservefeas.report.pages import parts
 from pypsa_reservefeas.report.plot.colours import KINDS
+from pypsa_reservefeas.report.plot.schedule import ROOMY
 from pypsa_reservefeas.report.totals import by_asset, unit_totals
 from pypsa_reservefeas.schedule import Schedule
 
@@ -90,12 +91,14 @@ def _units(n: pypsa.Network, schedule: Schedule) -> list[Table]:
     """Return the table of units for the page, and one for the terminal that draws the commitment as text."""
     totals = unit_totals(n, schedule)
     totals["label"] = [name + KINDS[component] for component, name in totals.index]
-    for_page = table("Units", totals, UNIT_COLUMNS, where="html")
+    idle = (totals.select_dtypes("number").fillna(0).abs() < 1e-6).all(axis=1) & (len(totals) > ROOMY)
+    totals, caption = totals[~idle], f"Units ({idle.sum()} more stay idle)" if idle.any() else "Units"
+    for_page = table(caption, totals, UNIT_COLUMNS, where="html")
     status = by_asset(Generator=schedule.status, Link=schedule.link_status) > 0.5
     if len(status) > WIDEST_STRIP or status.empty:
         return [replace(for_page, where="both")]
     totals["strip"] = ["".join("·█"[on] for on in status.get(key, ())) for key in totals.index]
-    return [for_page, table("Units", totals, UNIT_COLUMNS, names=2, where="terminal")]
+    return [for_page, table(caption, totals, UNIT_COLUMNS, names=2, where="terminal")]
 
 
 def _costs(schedule: Schedule, baseline: Schedule | None) -> Table:

@@ -26,7 +26,7 @@ USUAL = {
     "bio": "#6f9e4f",
     "battery": "#1fa3a3",
 }
-SHADES = (0.0, 0.3, -0.2, 0.15, -0.1, 0.4)
+SHADES = (0.0, 0.22, -0.14, 0.11, -0.07, 0.3)
 KINDS = {"Generator": "", "Link": " (link)", "StorageUnit": " (storage)"}
 
 
@@ -39,7 +39,7 @@ class Look(NamedTuple):
 class Looks(dict[tuple[str, str], Look]):
     """By (component, name), units first.
 
-    While there are colours enough, each unit has its own. The rest are shades of their carrier's.
+    While there are colours enough, each unit has its own. Otherwise it is a shade of its carrier's.
     """
 
     def __init__(self, n: pypsa.Network) -> None:
@@ -56,7 +56,8 @@ class Looks(dict[tuple[str, str], Look]):
         colours = _carrier_colours(n, carriers, len(alone))
         seen: Counter[str] = Counter()
         for component, name, carrier in sorted(rest, key=lambda member: carriers.index(member[2])):
-            shade = shaded(colours[carrier], SHADES[seen[carrier] % len(SHADES)])
+            step = SHADES[seen[carrier] % len(SHADES)] if (component, name, carrier) in units else 0
+            shade = shaded(colours[carrier], step)
             self[component, name] = Look(name + KINDS[component], shade, carrier or "other")
             seen[carrier] += 1
 

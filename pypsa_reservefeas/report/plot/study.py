@@ -45,6 +45,8 @@ def comparison(table: pd.DataFrame) -> go.Figure:
         chart.add_trace(bars.update(hovertemplate="%{y}: %{x:,.0f}<extra></extra>"), row=1, col=col)
         sign = "+" if col > 1 else ""
         labels = ["" if np.isnan(x) else f"  {x:{sign},.0f}" if round(x) else "  0" for x in values]
+        if col == 1 and "reserve_mwh" in table:
+            labels = list(np.where(table["reserve_mwh"] == 0, "  holds no reserve", labels))
         right = np.fmax(ends[1], 0)
         chart.add_scatter(
             x=right,
@@ -61,6 +63,8 @@ def comparison(table: pd.DataFrame) -> go.Figure:
         chart.update_xaxes(
             title_text="MWh" if col == 1 else MONEY.capitalize(),
             range=(low - 0.03 * span, low + 1.45 * span),
+            exponentformat="SI",
+            nticks=6,
             row=1,
             col=col,
         )
