@@ -62,7 +62,6 @@ def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
     defaults = {
         "include_objective_constant": False,
         "log_to_console": False,
-        "io_api": "direct",
         "progress": False,
     }
     try:

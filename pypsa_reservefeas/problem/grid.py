@@ -90,6 +90,8 @@ def _impedances(n: pypsa.Network, buses: Table, tables: list[Table]) -> tuple[Ve
 
 
 def _first_scenario(static: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(static.index, pd.MultiIndex) or static.empty:
+    if not isinstance(static.index, pd.MultiIndex):
         return static
+    if static.empty:
+        return static.droplevel(0)
     return static.xs(static.index[0][0], level=0)

@@ -48,10 +48,11 @@ def refuse_unsupported(n: pypsa.Network, snapshots: pd.Index) -> None:
 
 def beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> str | None:
     """Name a feature that `Problem` doesn't hold, so that PyPSA has to build the model."""
-    return next(_features(n, snapshots), None)
+    return next(features_beyond_problem(n, snapshots), None)
 
 
-def _features(n: pypsa.Network, snapshots: pd.Index) -> Iterator[str]:
+def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[str]:
+    """Name every such feature."""
     if n.has_risk_preference:
         yield "a risk preference"
     if not n.components["GlobalConstraint"].static.empty:

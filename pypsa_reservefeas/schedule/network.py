@@ -45,6 +45,7 @@ def write_record(n: pypsa.Network, fields: Mapping[str, Any]) -> None:
         **{key: fields[key] for key in (*_SCALARS, "options")},
         "window": window.tolist(),
         "solved": sorted({*earlier.get("solved", ()), *window}),
+        "starts": [*(t for t in earlier.get("starts", ()) if t not in window), window[0]],
         "commitment": _checksum(fields["status"]),
         "shortfall": shortfall,
         "costs": fields["costs"].to_dict(),

@@ -77,6 +77,8 @@ class Lp:
 
     def solve(self) -> bool:
         """Return whether there is a solution."""
+        if self.watch:
+            self.watch.check()
         self.highs.run()
         status = self.highs.getModelStatus()
         if status not in (Status.kOptimal, Status.kInfeasible, *_CUT_SHORT):  # a stale basis can do this

@@ -74,7 +74,7 @@ class Master:
 
     def _add_tangents(self, tangents: tuple[Vector, Vector, sparse.csr_array], which: Vector) -> None:
         const, step, coefs = tangents
-        bands = np.flatnonzero(which & ((step != 0) | (np.diff(coefs.indptr) > 0)))
+        bands = np.flatnonzero(which & ((step != 0) | (const > 0) | (np.diff(coefs.indptr) > 0)))
         if len(bands):
             left = self.unit * self._at(self.gain[bands]) + sparse.diags_array(step[bands]) @ self._at(
                 self.supply[bands]
@@ -97,8 +97,10 @@ class Master:
 
     def solve(self, tolerance: float) -> bool:
         """Solve the LP, adding tangents until they miss the envelope by less than a share of the cost."""
+        last = None
         while self.lp.solve():
-            if not self.touch_envelope(self.lp.x, tolerance * abs(self.lp.objective)):
+            stuck, last = np.array_equal(last, self.lp.x), self.lp.x
+            if stuck or not self.touch_envelope(self.lp.x, tolerance * abs(self.lp.objective)):
                 return True
         return False
 

@@ -81,6 +81,7 @@ class Matrix:
     lower: Cube
     upper: Cube
     cost: Cube
+    room: Cube  # (scenario or 1, up or down, snapshot and plant): the constants of `Program.plant_room`
     first: RowSet  # of day-ahead variables alone, with one version for all scenarios
     second: RowSet
 
@@ -112,7 +113,7 @@ class Matrix:
         second = replace(
             rows, coefs=coefs, lower=pick(rows.lower, scenarios), upper=pick(rows.upper, scenarios)
         )
-        arrays = {key: pick(getattr(self, key), scenarios) for key in ("lower", "upper", "cost")}
+        arrays = {key: pick(getattr(self, key), scenarios) for key in ("lower", "upper", "cost", "room")}
         return replace(self, probability=self.probability[scenarios], second=second, **arrays)
 
     def fixed(self, columns: Vector, values: Vector) -> "Matrix":
@@ -129,12 +130,14 @@ def flatten(program: Program) -> Matrix:
     )
     cost = sum((program.cost_vector(cost) for cost in program.costs), np.zeros((1, program.width)))
     blocks = [_row_set(rows, program.width) for rows in program.rows.values()]
+    room = np.broadcast_arrays(*(room.const.reshape(len(room.const), -1) for room in program.plant_room))
     return Matrix(
         program,
         program.problem.probability,
         lower,
         upper,
         cost,
+        np.stack(room, axis=1),
         *_by_stage(blocks, program.columns("per_scenario")),
     )
 

@@ -107,9 +107,8 @@ def _plants(matrix: Matrix) -> tuple[Vector, Vector, Bound]:
     up, down = (
         program.variables[f"Generator-redispatch_{d}"].cols[:, plants].ravel() for d in ("up", "down")
     )
-    const = np.broadcast_arrays(*(room.const.reshape(len(room.const), -1) for room in program.plant_room))
     coefs = sparse.vstack([as_sparse(room, program.width) for room in program.plant_room], format="csr")
-    return up, down, Bound(np.stack(const, axis=1), coefs)
+    return up, down, Bound(matrix.room, coefs)
 
 
 def split(matrix: Matrix) -> Stages:
