@@ -81,6 +81,14 @@ def test_a_faulty_table_is_refused_with_the_cause(read, text, message):
         read(text)
 
 
+def test_a_square_table_of_numbered_units_has_its_snapshots_by_row(tmp_path):
+    n = grid.network(("1", "2", "3"), scenarios=False)
+    n.set_snapshots(n.snapshots[:3])
+    for name in ("status", "dispatch"):
+        (tmp_path / f"{name}.csv").write_text("hour,1,2,3\n1,1,0,0\n2,1,0,0\n3,1,0,0\n")
+    assert read_tables(tables_in(tmp_path), n, [], Dialect()).dispatch.sum().tolist() == [3, 0, 0]
+
+
 def test_formulas_stay_text_and_come_back_as_names(tmp_path):
     schedule = grid.schedule(grid.ODD_NAMES)
     held = pd.concat({("fast", "Generator"): schedule.reserve_up}, axis=1)

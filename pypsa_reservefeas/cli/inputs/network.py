@@ -30,6 +30,7 @@ def plain_pypsa() -> Iterator[None]:
     )
     with settings, warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pypsa\.")
+        warnings.filterwarnings("ignore", "Could not infer format")  # of snapshots that aren't dates
         yield
 
 

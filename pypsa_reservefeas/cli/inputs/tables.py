@@ -30,6 +30,8 @@ def as_tables(schedule: Schedule) -> dict[str, pd.DataFrame]:
 
 def tables_in(folder: Path) -> dict[str, Path]:
     """Return the schedule's tables that a folder holds."""
+    if (folder / "capacity.csv").exists():
+        raise InputError(f"Tables can't hold the capacities of {folder}. Give {folder / 'schedule.nc'}.")
     return {key: path for key in TABLES if (path := folder / f"{key}.csv").exists()}
 
 
@@ -65,11 +67,12 @@ class _Table:
         self.known = {as_text(name): name for name in names} | {name: name for name in names}
         self.grid = grid = Grid(path, self._is_header, dialect.encoding)
         self.body = list(range(1, len(grid.header)))
-        self.by_row = self._share_known(list(grid.cells[:, 0])) > self._share_known(grid.header)
+        self.by_row = self._share_known(list(grid.cells[:, 0])) > self._share_known(grid.header[1:])
         if not self.by_row:
             grid.find_labels(self.known)
         across, down = grid.header[1:], list(grid.cells[:, 0])
-        self.names, self.labels = (down, across) if self.by_row else (across, down)
+        self.names: list[str] = down if self.by_row else across
+        self.labels: list[str] = across if self.by_row else down
         if not self._share_known(self.names):
             raise InputError(
                 f"{path} has no known name in its header or its first column. {suggest('', names)}"

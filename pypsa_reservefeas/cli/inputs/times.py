@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pypsa_reservefeas.cli.outputs import as_text
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios.history.spelling import fields, split
 
@@ -55,7 +56,7 @@ def row_order(labels: Sequence[str], snapshots: pd.Index, file: str) -> np.ndarr
         closest = found if (found >= 0).sum() > (closest >= 0).sum() else closest
     if (closest < 0).any():
         raise InputError(
-            f"{file}: {labels[closest.argmin()]!r} is there twice, or is no snapshot of the network. "
+            f"{file}: {labels[int(closest.argmin())]!r} is there twice, or is no snapshot of the network. "
             f"Label them {snapshots[0]} to {snapshots[-1]}, or count them from 1."
         )
     return np.argsort(closest)
@@ -64,7 +65,7 @@ def row_order(labels: Sequence[str], snapshots: pd.Index, file: str) -> np.ndarr
 def _readings(labels: Sequence[str], snapshots: pd.Index) -> list[tuple[Sequence, Sequence]]:
     """Return pairs of the labels and the snapshots, put in the same terms."""
     written = [str(snapshot) for snapshot in snapshots]
-    pairs: list[tuple[Sequence, Sequence]] = [(labels, written)]
+    pairs: list[tuple[Sequence, Sequence]] = [(labels, written), (labels, list(map(as_text, written)))]
     if all(counts := [_COUNT.fullmatch(label) for label in labels]):
         numbers = [int(count[1]) for count in counts if count]
         pairs += [(numbers, range(first, first + len(labels))) for first in (0, 1)]

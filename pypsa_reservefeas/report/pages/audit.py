@@ -8,6 +8,7 @@ import pypsa
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.report import plot
 from pypsa_reservefeas.report.page import (
+    Columns,
     Fact,
     Page,
     Section,
@@ -26,25 +27,25 @@ from pypsa_reservefeas.schedule import Schedule
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis import Audit, Deliverable
 
-RULES = {
+RULES: Columns = {
     "rule": ("Rule", str),
     "meaning": ("Meaning", str),
     "size": ("Violations", amount),
-    "max": ("Worst MW", amount),
+    "max": ("Worst (MW)", amount),
 }
-VIOLATIONS = {
+VIOLATIONS: Columns = {
     "rule": ("Rule", str),
     "snapshot": ("Snapshot", moment),
     "name": ("Name", str),
     "scenario": ("Scenario", str),
-    "excess_mw": ("Excess MW", amount),
+    "excess_mw": ("Excess (MW)", amount),
 }
-POSSIBLE = {
+POSSIBLE: Columns = {
     "snapshot": ("Snapshot", moment),
-    "up": ("Up MW", tenths),
-    "required_up": ("Required up MW", tenths),
-    "down": ("Down MW", tenths),
-    "required_down": ("Required down MW", tenths),
+    "up": ("Up (MW)", tenths),
+    "required_up": ("Required up (MW)", tenths),
+    "down": ("Down (MW)", tenths),
+    "required_down": ("Required down (MW)", tenths),
 }
 
 
@@ -75,7 +76,7 @@ def audit_page(
     if audit.undeliverable_mwh:
         causes = {cause: (CAUSES[cause][0], amount) for cause in audit.by_cause.index[audit.by_cause > 0]}
         units = audit.by_unit[audit.by_unit.sum(axis=1) > 0].rename_axis("name").reset_index()
-        by_unit = table("Undeliverable reserve, MWh", units, {"name": ("Unit", str), **causes})
+        by_unit = table("Undeliverable reserve (MWh)", units, {"name": ("Unit", str), **causes})
         sections.append(
             Section(
                 "Undeliverable", "No MW counts twice.", [chart(partial(plot.undeliverable, audit)), by_unit]

@@ -27,27 +27,30 @@ from pypsa_reservefeas.report.pages import parts
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis.comparison import Comparison
 
-CASE = {"label": ("Case", str)}
-COSTS = CASE | {
+CASE: Columns = {"label": ("Case", str)}
+COSTS: Columns = {
+    **CASE,
     "day_ahead_cost": ("Day-ahead cost", number),
     "expected_cost": ("Expected cost", number),
     "bound": ("Bound", number),
     "against": ("Against none", str),
-    "seconds": ("Time s", tenths),
+    "seconds": ("Time (s)", tenths),
 }
-SCHEDULES = CASE | {
+SCHEDULES: Columns = {
+    **CASE,
     "committed_hours": ("Hours on", amount),
-    "thermal_mwh": ("Thermal MWh", number),
+    "thermal_mwh": ("Thermal (MWh)", number),
     "reserve_units": ("Units with reserve", number),
-    "reserve_mwh": ("Reserve MWh", number),
-    "undeliverable_mwh": ("Undeliverable MWh", amount),
+    "reserve_mwh": ("Reserve (MWh)", number),
+    "undeliverable_mwh": ("Undeliverable (MWh)", amount),
     "undeliverable_share": ("Share", percent),
 }
-UNSEEN = CASE | {
+UNSEEN: Columns = {
+    **CASE,
     "test_cost": ("Mean cost", number),
     "test_against": ("Against none", str),
     "paired": ("95% interval", str),
-    "test_shed_mwh": ("Shed MWh", amount),
+    "test_shed_mwh": ("Shed (MWh)", amount),
     "test_shed_probability": ("Days with shedding", percent),
 }
 

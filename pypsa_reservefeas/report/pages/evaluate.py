@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from pypsa_reservefeas.report import plot
 from pypsa_reservefeas.report.page import (
+    Columns,
     Fact,
     Page,
     Section,
@@ -21,20 +22,20 @@ from pypsa_reservefeas.report.page import (
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis import Evaluation
 
-SCENARIOS = {
+SCENARIOS: Columns = {
     "scenario": ("Scenario", str),
     "cost": ("Cost", number),
     "redispatch_cost": ("Of it redispatch", number),
-    "shed_mwh": ("Shed MWh", tenths),
-    "curtailed_mwh": ("Curtailed MWh", tenths),
-    "spilled_mwh": ("Spilled MWh", tenths),
+    "shed_mwh": ("Shed (MWh)", tenths),
+    "curtailed_mwh": ("Curtailed (MWh)", tenths),
+    "spilled_mwh": ("Spilled (MWh)", tenths),
 }
-SNAPSHOTS = {
+SNAPSHOTS: Columns = {
     "snapshot": ("Snapshot", moment),
     "shed_probability": ("Probability of shedding", percent),
-    "shed_mw": ("Shed MW", tenths),
-    "curtailed_mw": ("Curtailed MW", tenths),
-    "spilled_mw": ("Spilled MW", tenths),
+    "shed_mw": ("Shed (MW)", tenths),
+    "curtailed_mw": ("Curtailed (MW)", tenths),
+    "spilled_mw": ("Spilled (MW)", tenths),
 }
 
 
@@ -56,7 +57,7 @@ def evaluate_page(subject: str, tried: "Evaluation") -> Page:
         Fact(
             "Expected energy not served",
             f"{amount(tried.energy_not_served_mwh)} MWh",
-            f"some in {percent(tried.shedding_probability)} of cases",
+            f"some in {percent(tried.shedding_probability)} of cases" if tried.shedding_probability else "",
             "bad" if tried.shedding_probability else "good",
         ),
         Fact(
@@ -80,4 +81,4 @@ def evaluate_page(subject: str, tried: "Evaluation") -> Page:
         ),
     ]
     scope = f"{days}, reserves {'released' if tried.release_reserves else 'held'}"
-    return Page("Evaluation", subject, scope, answer, facts, sections)
+    return Page("Evaluation", subject, scope, answer, facts, sections, tried.notes)

@@ -70,7 +70,8 @@ def scope(n: pypsa.Network, schedule: Schedule, *more: str) -> str:
 
 def cost_facts(schedule: Schedule, which: str = "") -> list[Fact]:
     """Return the expected cost and the gap."""
-    saving = f"at most {amount(max(schedule.objective - schedule.bound, 0))} left to save"
+    left = amount(max(schedule.objective - schedule.bound, 0))
+    saving = "proven optimal" if left == "0" else f"at most {left} left to save"
     known, stop = math.isfinite(schedule.bound), STOPS.get(schedule.termination)
     gap = f"{stop}; {saving}" if stop and known else saving if known else "no bound was proven"
     return [

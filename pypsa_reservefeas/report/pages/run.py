@@ -8,6 +8,7 @@ import pypsa
 
 from pypsa_reservefeas.report import plot
 from pypsa_reservefeas.report.page import (
+    Columns,
     Page,
     Section,
     Table,
@@ -26,13 +27,13 @@ from pypsa_reservefeas.report.totals import by_asset, unit_totals
 from pypsa_reservefeas.schedule import Schedule
 
 WIDEST_STRIP = 48
-UNIT_COLUMNS = {
+UNIT_COLUMNS: Columns = {
     "label": ("Unit", str),
     "strip": ("Commitment", str),
     "hours_on": ("Hours on", amount),
-    "energy_mwh": ("Energy MWh", number),
-    "reserve_up_mwh": ("Reserve up MWh", tenths),
-    "reserve_down_mwh": ("Reserve down MWh", tenths),
+    "energy_mwh": ("Energy (MWh)", number),
+    "reserve_up_mwh": ("Reserve up (MWh)", tenths),
+    "reserve_down_mwh": ("Reserve down (MWh)", tenths),
 }
 
 
@@ -113,12 +114,13 @@ def _costs(schedule: Schedule, baseline: Schedule | None) -> Table:
     matters = (costs.filter(["cost", "none"]).abs().max(axis=1) >= 0.005) | costs.index.isin(
         ["shedding", "total"]
     )
-    columns = {
+    money = partial(number, digits=2 if abs(schedule.objective) < 1000 else 0)
+    columns: Columns = {
         "kind": ("Kind", str.capitalize),
-        "cost": ("Cost", number),
+        "cost": ("Cost", money),
         "share": ("Share", percent),
-        "none": ("At level none", number),
-        "difference": ("Difference", partial(number, sign="+")),
+        "none": ("At level none", money),
+        "difference": ("Difference", partial(money, sign="+")),
     }
     return table("Cost by kind", costs[matters].rename_axis("kind").reset_index(), columns, total=True)
 
@@ -127,7 +129,7 @@ def _capacities(schedule: Schedule) -> list[Table]:
     if schedule.capacity.empty:
         return []
     sizes = schedule.capacity.rename_axis(["component", "name"]).reset_index(name="size")
-    columns = {
+    columns: Columns = {
         "component": ("Component", str),
         "name": ("Name", str),
         "size": ("MW, or MWh of a store", tenths),

@@ -63,7 +63,7 @@ def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | Non
     bars("Downward reserve", output - down, down, color=shaded(colour, 0.6))
     if (lost_up + lost_down).any():
         hatched = {"color": RED, "pattern": {"shape": "/", "fgcolor": "white", "bgcolor": RED, "size": 6}}
-        bars("Undeliverable", output + up, lost_up, **hatched)
+        bars("Undeliverable", output + up, lost_up, True, **hatched)
         bars("Undeliverable", output - down - lost_down, lost_down, False, **hatched)
     for edge in ("range_max", "range_min"):
         line = {"color": MUTED, "dash": "dot", "width": 1.2}
