@@ -9,12 +9,12 @@ from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem import Fleet, Product
 from pypsa_reservefeas.problem.parts import Cube, Vector
-from pypsa_reservefeas.problem.support import _features
+from pypsa_reservefeas.problem.support import features_beyond_problem
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
     """Refuse a feature that only PyPSA's own model has. Capacity is fixed here, and risk isn't weighed."""
-    for feature in _features(n, plan.problem.snapshots):
+    for feature in features_beyond_problem(n, plan.problem.snapshots):
         if not feature.startswith(("extendable capacity", "a risk preference")):
             raise UnsupportedError(
                 f"{task} can't take account of {feature}. Remove it from a copy of the network, and use that."
