@@ -131,6 +131,8 @@ def _check_order(order: int, steps: int, series: int) -> None:
 
 def _solve(series: list[str], marginals: list[Marginal], wanted: np.ndarray) -> np.ndarray:
     """Return valid base correlations, and warn if the output's then miss the wanted ones."""
+    if wanted.shape[0] * len(series) > MAX_STATES / 3:
+        logger.info("Fitting %d series together can take minutes. A lower order is quicker.", len(series))
     transfer = Transfer(marginals)
     base = gaussian.nearest_valid(transfer.to_base(wanted))
     reached = transfer.to_output(base)

@@ -5,14 +5,17 @@ coefficients a and b. By Mehler's formula, a base correlation ρ then gives the 
 Σ aₖ·bₖ·ρᵏ. That rises with ρ, as does its mean over the day, so it is inverted on a grid.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import product
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from pypsa_reservefeas.scenarios.marginals import GRID, Marginal
 
 TERMS = 200
+BLOCK = 32  # series at a time
 RHO = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 801))  # densest near ±1, where the curves bend most
 
 
@@ -46,19 +49,23 @@ class Transfer:
         self._terms = np.stack([_expand(marginal) for marginal in marginals], axis=2)  # degree, time, series
         self._varies = (self._terms[0] != 0).astype(float)
         self._powers = RHO ** np.arange(1, TERMS + 1)[:, None]
+        self._powers[np.abs(self._powers) < 1e-30] = 0  # subnormal numbers make products many times slower
 
-    def _curves(self, lag: int, series: int) -> np.ndarray:
-        """Return the output correlation of one series with each other one, for each base value in RHO."""
-        stop = len(self._varies) - lag
-        pairs = self._varies[lag:, series] @ self._varies[:stop]
-        products = (self._terms[:, None, lag:, series] @ self._terms[:, :stop])[:, 0]
-        return np.maximum.accumulate((products / np.maximum(pairs, 1)).T @ self._powers, axis=1)
+    def _polynomials(self, lags: int) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Yield a lag, a series, and the coefficients of its output correlations, as degree x series."""
+        _, steps, count = self._terms.shape
+        for lag, first in product(range(lags), range(0, count, BLOCK)):
+            some = slice(first, first + BLOCK)
+            pairs = self._varies[lag:, some].T @ self._varies[: steps - lag]
+            sums = self._terms[:, lag:, some].transpose(0, 2, 1).copy() @ self._terms[:, : steps - lag]
+            for place, number in enumerate(pairs):
+                yield lag, first + place, sums[:, place] / np.maximum(number, 1)
 
     def to_base(self, wanted: np.ndarray) -> np.ndarray:
         """Return the base correlations for the output's, or the nearest possible. NaN counts as 0."""
         base = np.zeros_like(wanted)
-        for lag, i in np.ndindex(wanted.shape[:2]):
-            for j, curve in enumerate(self._curves(lag, i)):
+        for lag, i, coefficients in self._polynomials(len(wanted)):
+            for j, curve in enumerate(np.maximum.accumulate(coefficients.T @ self._powers, axis=1)):
                 if curve[-1] > curve[0] and not np.isnan(wanted[lag, i, j]):
                     base[lag, i, j] = np.interp(wanted[lag, i, j], curve, RHO)
         base[0] = (base[0] + base[0].T) / 2
@@ -68,8 +75,7 @@ class Transfer:
     def to_output(self, base: np.ndarray) -> np.ndarray:
         """Return the output's correlations under the given base correlations."""
         output = np.empty_like(base)
-        for lag, i in np.ndindex(base.shape[:2]):
-            for j, curve in enumerate(self._curves(lag, i)):
-                output[lag, i, j] = np.interp(base[lag, i, j], RHO, curve)
+        for lag, i, coefficients in self._polynomials(len(base)):
+            output[lag, i] = base[lag, i] * polyval(base[lag, i], coefficients, tensor=False)
         np.fill_diagonal(output[0], 1)
         return output

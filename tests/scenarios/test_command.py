@@ -67,7 +67,8 @@ def test_weather_in_a_german_file(command, history):
     )[:48]
     past.to_csv("wetter.csv", sep=";", decimal=",", date_format="%d/%m/%Y %H:%M", encoding="cp1252")
     solar = "--dni DNI --temperature T --latitude 50 --longitude 10 --timezone Europe/Berlin"
-    flags = f"--dayfirst --method days --map =Last=town --map =Last=mill {solar} --wind-speed v --power-curve 2=0,15=3"
+    wind = "--wind-speed v --power-curve 2=0,15=3"
+    flags = f"--dayfirst --method days --map =Last=town --map =Last=mill {solar} {wind}"
     assert command(f"wetter.csv grid.nc {flags} --out made --no-report")[0] == 0
     available = read_network(Path("made/network.nc")).generators_t.p_max_pu["2021-06-02"]
     np.testing.assert_allclose(available["north"], wind_power(past["v"][24:], {2: 0, 15: 3}))

@@ -100,7 +100,7 @@ def test_another_code_page_is_asked_for(save):
 
 def test_columns_are_chosen_by_name(save):
     same(read_history(save(PLAIN), columns="Süd"), clean()[["Süd"]])
-    with pytest.raises(InputError, match="no column 'laod'. Did you mean 'load'"):
+    with pytest.raises(InputError, match=r"no column 'laod'\. Did you mean 'load'"):
         read_history(save(PLAIN), columns=["laod"])
 
 

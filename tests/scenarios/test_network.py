@@ -150,9 +150,9 @@ def test_one_call_keeps_the_peak_of_the_net_load(n, history):
         ({"weather": {"solar": {"speed": "wind"}}}, "the weather makes another"),
     ],
 )
-def test_bad_options(_network, history, options, message):
+def test_bad_options(n, history, options, message):
     with pytest.raises(InputError, match=message):
-        from_history(_network, history, 3, **options)
+        from_history(n, history, 3, **options)
 
 
 def test_bad_networks(n, days):
