@@ -38,7 +38,7 @@ def first_bytes(path: PathLike) -> bytes:
             raise InputError(f"{path} {problem}. Check the path.")
         if (size := file.stat().st_size) > MAX_BYTES:
             raise InputError(
-                f"{path} has {size / 1e9:.1f} GB, over the limit of {MAX_BYTES / 1e9:g} GB. Split it."
+                f"{path} has {size:,} bytes, over the limit of {MAX_BYTES / 1e9:g} GB. Split it."
             )
         with file.open("rb") as stream:
             start = stream.read(BLOCK)
@@ -113,7 +113,7 @@ class TextFile:
             raise InputError(
                 f"encoding is {self.encoding!r}. Give one such as 'utf-8' or 'cp1250'."
             ) from error
-        feeds = returns = 0
+        feeds, returns, text = 0, 0, ""
         with self._path.open("rb") as stream:
             while block := stream.read(BLOCK):
                 try:
@@ -128,7 +128,7 @@ class TextFile:
                     raise InputError(f"{self.name} isn't a text file. Save it as CSV.")
                 feeds += text.count("\n")
                 returns += text.count("\r") if "\r" in text else 0
-        return max(feeds, returns) + 1
+        return max(feeds, returns) + (not text.endswith(("\n", "\r")))
 
     def _confirm_western(self) -> None:
         """No file says which code page it is in. Accept Western European where it looks so, and say it."""

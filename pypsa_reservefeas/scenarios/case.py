@@ -29,7 +29,9 @@ def ieee24(scenarios: int | None = 100, seed: int = 0) -> pypsa.Network:
     if scenarios is None:
         return _read()
     samples = process().sample(scenarios, seed)
-    return with_scenarios(_read(), samples, units="pu")
+    n = with_scenarios(_read(), samples, units="pu")
+    n.meta["ieee24"] = {"seed": None if seed is None else int(seed)}  # so that a study can draw other days
+    return n
 
 
 def _read() -> pypsa.Network:

@@ -74,8 +74,10 @@ def test_solar_follows_its_history(large):
 
 
 def test_a_seed_always_gives_the_same_scenarios(large):
+    one = ieee24(1)
+    assert one.meta == {"ieee24": {"seed": 0}}
     for name in ("load", "w1", "s1"):
-        np.testing.assert_allclose(series(ieee24(1), name), series(large, name)[:, :1], atol=1e-9)
+        np.testing.assert_allclose(series(one, name), series(large, name)[:, :1], atol=1e-9)
     assert not np.allclose(series(ieee24(1, seed=1), "load"), series(large, "load")[:, :1])
 
 
