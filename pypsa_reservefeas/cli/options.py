@@ -40,14 +40,14 @@ TestNetwork = Annotated[
     Path | None, _in("Unseen days", "The same network with other scenarios, to test on.", metavar="NETWORK")
 ]
 TestScenarios = Annotated[
-    int | None, _in("Unseen days", "Fresh days of the IEEE case, or 0. Default: 200.", metavar="N")
+    int | None, _in("Unseen days", "Fresh days of the IEEE case, or 0. Default: 1000.", metavar="N")
 ]
 TestSeed = Annotated[int | None, _in("Unseen days", "Their seed. Default: the seed plus 1.", metavar="N")]
 Days = Annotated[
     int | None,
     _in(
         "Unseen days",
-        "Fresh days of the IEEE case. Default: 200.",
+        "Fresh days of the IEEE case. Default: 1000.",
         "--scenarios",
         "--test-scenarios",
         metavar="N",
@@ -93,7 +93,7 @@ FirmRenewables = Annotated[
 
 Gap = Annotated[
     str | None,
-    _in("Solver", "Gap to stop at, as 0.01 or 1%. Default: 0.1% (compare: 0.5%).", "--gap", metavar="GAP"),
+    _in("Solver", "Gap to stop at, as 0.01 or 1%. Default: 0.1%.", "--gap", metavar="GAP"),
 ]
 TimeLimit = Annotated[
     float | None, _in("Solver", "Stop each solve with its best schedule so far.", metavar="SECONDS")

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from pypsa_reservefeas.report.page import Charts, Draw, Page
@@ -32,7 +31,7 @@ def render(page: Page, recipe: Recipe) -> str:
     )
     templates.tests["charts"] = lambda part: isinstance(part, Charts)
     return templates.get_template("page.html").render(
-        page=page, recipe=recipe, drawn=_drawn, plotly=Markup(get_plotlyjs())
+        page=page, recipe=recipe, drawn=_drawn, plotly=get_plotlyjs()
     )
 
 

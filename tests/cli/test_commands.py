@@ -119,7 +119,7 @@ def test_an_edited_table_fails_the_audit(cli, first_run, saved):
 def test_audit_prints_and_writes_what_it_finds(cli, saved):
     result = cli("audit", saved / "grid.nc", saved / "hand.nc", "--out", "found")
     assert result.code == 1
-    assert "30 of 160 MWh of reserve (18.8%) can't be delivered" in result.out
+    assert "40 of 160 MWh of reserve (25.0%) can't be delivered" in result.out
     assert pd.read_csv("found/violations.csv").query("rule == 'ramp_up'")["excess_mw"].tolist() == [30]
     assert "Violations" in Path("found/report.html").read_text("utf-8")
 

@@ -42,7 +42,10 @@ def network(names=("coal", "gas", "wind"), scenarios=True):
 
 
 def schedule(names=("coal", "gas", "wind")):
-    """Coal rises 30 MW into the third hour, with 20 MW down before and 20 up after: 30 MW over its ramp."""
+    """Coal rises 30 MW into the third hour, with 20 MW down before and 20 up after: 30 MW over its ramp.
+
+    Gas, at 40 MW, holds 20 MW down twice in a row: 10 MW below its minimum.
+    """
     coal, gas, wind = names
 
     def frame(columns):

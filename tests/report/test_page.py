@@ -39,6 +39,16 @@ def test_numbers_have_the_digits_that_matter():
     assert list(map(percent, [0.5, 0.0012, 0.00034, 0])) == ["50.0%", "0.12%", "0.034%", "0%"]
 
 
+@pytest.mark.parametrize("width", [44, 20])
+def test_a_narrow_terminal_wraps_headings_and_splits_no_figure(width):
+    units = Table("Units", ["Unit", "Commitment", "Reserve down (MWh)"], [["g1", "█" * 24, "1,234,567.8"]], 2)
+    console = Console(file=io.StringIO(), width=width)
+    terminal.show(Page("Run", "", "", "", [], [Section("", "", [units])]), console)
+    lines = console.file.getvalue().splitlines()
+    assert ["g1", "█" * 24, "1,234,567.8"] in [line.split() for line in lines]
+    assert max(map(len, lines)) <= 44
+
+
 def test_the_terminal_takes_no_name_for_markup_and_copes_without_unicode():
     rows = [["[red]Süd\x1b[2J", "█·"], *[["more", "1"]] * 44]
     sections = [Section("", "", [Table("Units", ["Unit", "On"], rows)])]

@@ -6,6 +6,7 @@ from typing import Any
 import pypsa
 
 from pypsa_reservefeas import analysis
+from pypsa_reservefeas.analysis.comparison.run import GAP
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import InputError
@@ -17,7 +18,7 @@ def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("compare", flags, ["comparison.csv", *(f"schedule-{case}.nc" for case in analysis.CASES)])
     n, subject = job.network()
     rules, test = job.study.rules(n.snapshots), _unseen(job)
-    study = job.study = job.study.with_defaults(gap=5e-3, release_reserves=False)
+    study = job.study = job.study.with_defaults(gap=GAP, release_reserves=False)
     found = analysis.run_comparison(
         n,
         rules,

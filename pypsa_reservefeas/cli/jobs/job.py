@@ -14,6 +14,7 @@ import pandas as pd
 import pypsa
 from rich.console import Console
 
+from pypsa_reservefeas.analysis.comparison.expected import TEST_DAYS
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.grid import Dialect
 from pypsa_reservefeas.cli.inputs.network import read_network
@@ -25,7 +26,7 @@ from pypsa_reservefeas.report.page import Page
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.scenarios.case import ieee24
 
-SCENARIOS, TEST_SCENARIOS = 100, 200
+SCENARIOS = 100
 LIBRARIES = ("pypsa-reservefeas", "pypsa", "linopy", "highspy", "numpy", "pandas", "scipy", "xarray")
 
 
@@ -88,9 +89,7 @@ class Job:
 
     def fresh_days(self) -> tuple[int, int]:
         """Return the count and the seed of the IEEE days to test on."""
-        self.study = self.study.with_defaults(
-            test_scenarios=TEST_SCENARIOS, test_seed=(self.study.seed or 0) + 1
-        )
+        self.study = self.study.with_defaults(test_scenarios=TEST_DAYS, test_seed=(self.study.seed or 0) + 1)
         return self.study.test_scenarios or 0, self.study.test_seed or 0
 
     def finish(

@@ -18,6 +18,7 @@ from pypsa_reservefeas.report.pages.parts import Audited, RulesCost
 from pypsa_reservefeas.report.pages.run import run_page
 from pypsa_reservefeas.report.totals import unit_totals
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.solver.watch import DEFAULT_GAP
 
 FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs", "units", "capacity"))]
 
@@ -26,7 +27,7 @@ def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("run", flags, FILES)
     n, subject = job.network()
     rules = job.study.rules(n.snapshots)
-    study = job.study = job.study.with_defaults(gap=1e-3, baseline=job.outputs.report is not None)
+    study = job.study = job.study.with_defaults(gap=DEFAULT_GAP, baseline=job.outputs.report is not None)
 
     def audited(level: str) -> Audited:
         options = ReserveFeasibility(**{**vars(rules), "level": level})

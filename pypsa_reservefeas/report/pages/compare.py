@@ -131,7 +131,7 @@ def _worded(figures: pd.DataFrame) -> pd.DataFrame:
         ]
     if "test_cost" in rows:
         rows["paired"] = [
-            "" if case == "none" else f"{number(low, sign='+')} to {number(high, sign='+')}"
+            "" if case == "none" else f"±{number((high - low) / 2)}"
             for case, low, high in rows[["test_difference_low", "test_difference_high"]].itertuples()
         ]
     return rows
