@@ -1,4 +1,4 @@
-"""The rest of PyPSA. Each row of docs/features.md has a case with the feature and one without."""
+"""The rest of PyPSA. A row has a case with the feature, one without, then others."""
 
 from functools import partial
 
@@ -165,7 +165,7 @@ def whole_model():
     linearized = partial(optimize, linearized_unit_commitment=True)
     yield "`linearized_unit_commitment`", whole.but(600 + 0.7 * 200, run=linearized), whole
 
-    # With g scheduled at x, the low scenario costs 500 + 2 (x - 50), and the high one 900 + 3000 + 2 (90 - x).
+    # With g scheduled at x, low costs 500 + 2 (x - 50), and high 900 + 3000 + 2 (90 - x).
     neutral = ONE.but(0.8 * 500 + 0.2 * 3980, load({"low": 50, "high": 120}), drop="peak")
     neutral = neutral.but(
         neutral.cost, probability={"low": 0.8, "high": 0.2}, redispatch_cost=2, shedding_cost=100

@@ -1,4 +1,4 @@
-"""Reserve products and their providers. Each row of docs/features.md has a case with the feature and one without."""
+"""Reserve products and their providers. A row has a case with the feature, one without, then others."""
 
 from math import inf
 

@@ -65,7 +65,7 @@ def network(*parts, probability=None, hours=1, snapshots=1):
     values += [inner for value in values if isinstance(value, dict) for inner in value.values()]
     count = max([snapshots, *(len(value) for value in values if isinstance(value, list))])
 
-    n = pypsa.Network(ignore_standard_types=True)  # loading them takes longer than the solve
+    n = pypsa.Network()
     n.set_snapshots(times(count, hours))
     n.snapshot_weightings *= float(hours)
     buses = {bus for p in parts for column, bus in p.columns.items() if column.startswith("bus")}

@@ -1,19 +1,35 @@
-"""Random small networks. Each function takes a `random.Random`, and returns a `Case` whose cost is unknown."""
+"""Random small networks. From a seed comes a `Case` whose cost is unknown."""
 
 from math import inf, nan
+from random import Random
 
-from tests.model.build import battery, line, link, load, part, plant, unit
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from tests.model.build import Part, battery, line, link, load, part, plant, unit
 from tests.model.worked import case, down, up
+
+FREE = {"reserve_up_cost": 0, "reserve_down_cost": 0}
+HOLDERS = "Generator", "Link", "StorageUnit"
+
+
+def seeds(count):
+    """Run a test on this many seeds. A smaller seed is no simpler network, so a failure isn't shrunk."""
+    limits = settings(max_examples=count, phases=[Phase.explicit, Phase.generate], report_multiple_bugs=False)
+    return lambda test: limits(given(seed=st.integers(0, 10**6))(test))
 
 
 class Dice:
-    def __init__(self, random):
-        self.random, self.pick = random, lambda *choices: random.choice(choices)
+    def __init__(self, seed):
+        self.random = Random(seed)
         self.snapshots = self.pick(1, 2, 3, 4, 4)
         odds = [1] + [self.pick(0, 1, 1, 2, 5) for _ in range(self.pick(0, 1, 2, 2, 3))]
-        random.shuffle(odds)
+        self.random.shuffle(odds)
         self.probability = {f"s{i}": odd / sum(odds) for i, odd in enumerate(odds)} if odds[1:] else None
         self.buses = "abcd"[: self.pick(1, 2, 3, 3, 4)]
+
+    def pick(self, *choices):
+        return self.random.choice(choices)
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -78,9 +94,9 @@ def _grid(d):
                 yield link(other, bus, d.pick(20, 60), other + bus, **way)
 
 
-def of_the_paper(random, d=None):
+def of_the_paper(seed, d=None):
     """Only what the literal model knows. The reserves are one share each way."""
-    d = d or Dice(random)
+    d = d or Dice(seed)
     parts = [_unit(d, f"g{i}") for i in range(d.pick(2, 3, 3, 4))]
     parts += [plant("wind", d.pick(0, 0, -8), bus=d.bus(), p_nom=60, p_max_pu=d.uncertain(d.series, 0, 1))]
     if d.chance(0.4):
@@ -153,10 +169,38 @@ def _product(d, name):
     return way(name=name, **need, **options | d.sometimes(0.4, shortfall_cost=[(3, 8), (inf, 90)]))
 
 
-def of_any_kind(random):
+def of_any_kind(seed):
     """Add storage, signs, outages, links that hold reserve, and products: all that should stay fast."""
-    d = Dice(random)
-    base = of_the_paper(random, d)
+    d = Dice(seed)
+    base = of_the_paper(seed, d)
     extra = [p for p in _storage(d) if d.chance(0.3)] + [p for p in _others(d) if d.chance(0.2)]
     extra += _turbine(d) if d.chance(0.25) else []
+    extra = [Part(p.component, p.name, FREE | p.columns) if p.component in HOLDERS else p for p in extra]
     return base.but(nan, *extra, reserves=[_product(d, f"r{i}") for i in range(d.pick(0, 1, 2, 3))])
+
+
+def in_the_papers_words(options):
+    """Return the options of a case `of_the_paper`, as the literal model takes them."""
+    shares = {reserve.direction: reserve.share for reserve in options["reserves"]}
+    return {option: value for option, value in options.items() if option != "reserves"} | shares
+
+
+def as_stock_pypsa_solves_it(seed):
+    """One scenario, no reserves and no surcharge, and a costly plant at each bus so that nothing is shed.
+
+    Starts and stops get the ordinary ramp's limit, where PyPSA's ramp rows and the paper's agree.
+    """
+    d = Dice(seed)
+    d.probability = None
+    base = of_the_paper(seed, d)
+    parts = [*base.parts, *(p for p in (*_storage(d), *_others(d)) if d.chance(0.3)), *_turbine(d)]
+    for bus in d.buses:
+        parts += [
+            plant(f"last {bus}", 900, bus=bus, p_nom=999),
+            plant(f"dump {bus}", 900, bus=bus, p_nom=999, sign=-1),
+        ]
+    ramps = dict.fromkeys(f"ramp_limit_{kind}" for kind in ("up", "down", "start_up", "shut_down"))
+    for i, p in enumerate(parts):
+        if p.columns.get("committable"):
+            parts[i] = p.but(**dict.fromkeys(ramps, d.pick(0.5, 0.8, nan)), redispatch_cost=0, p_init=nan)
+    return base.but(nan, *parts, reserves=[], redispatch_cost=0, shedding_cost=1e5)
