@@ -90,7 +90,9 @@ def with_capacity(problem: Problem, capacity: pd.Series) -> Problem:
             size[i] = capacity[key]
         return replace(assets, size=size, size_max=size, extendable=np.zeros(len(assets), bool))
 
-    parts = {key: fixed(getattr(problem, key)) for key in ("generators", "links", "storage", "stores")}
+    parts = {key: fixed(getattr(problem, key)) for key in ("generators", "links", "storage")}
+    if "Store" in capacity.index.get_level_values(0):  # the audit can do without
+        parts["stores"] = fixed(problem.stores)
     return replace(problem, branches=tuple(map(fixed, problem.branches)), **parts)
 
 

@@ -1,5 +1,6 @@
 """Prices from the linear program that is left once the commitment is fixed, and each unit's settlement."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,15 @@ import pypsa
 from pypsa_reservefeas.analysis.display import Result
 from pypsa_reservefeas.analysis.plan import Plan, read_plan
 from pypsa_reservefeas.analysis.settled import check_restated, day_ahead_values
-from pypsa_reservefeas.errors import InfeasibleError
+from pypsa_reservefeas.errors import InfeasibleError, UnsupportedError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem.parts import Assets, Cube
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.solver.matrix import flatten
 from pypsa_reservefeas.solver.whole import Whole
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,8 +69,21 @@ def prices(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> 
     """
     plan = read_plan(n, schedule, rules, as_split=False)
     check_restated(n, plan, "Pricing")
+    if n.has_risk_preference:
+        raise UnsupportedError("Pricing can't take account of a risk preference. Use a network without one.")
     market = _Market(plan)
     problem = plan.problem
+    same_model = problem.rules.to_dict() == schedule.options and schedule.capacity.empty
+    if (
+        same_model
+        and schedule.method
+        and market.objective < schedule.bound - 1e-5 * abs(schedule.bound) - 1e-3
+    ):
+        logger.warning(
+            "This commitment can be run for %.2f, below the schedule's bound of %.2f. So the schedule was "
+            "solved with other data or further constraints, and the prices leave those out.",
+            *(market.objective, schedule.bound),
+        )
     nodal, reserve = market.nodal(), {p.name: market.reserve(p.name) for p in problem.products}
     columns = problem.buses
     if problem.scenarios is not None:

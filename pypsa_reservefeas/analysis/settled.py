@@ -13,7 +13,11 @@ from pypsa_reservefeas.problem.support import features_beyond_problem
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
-    """Refuse a feature that only PyPSA's own model has. Capacity is fixed here, and risk isn't weighed."""
+    """Refuse a feature that only PyPSA's own model has. Capacity is fixed, and risk changes no scenario's cost."""
+    for name in plan.problem.stores.names[plan.problem.stores.extendable]:
+        raise InputError(
+            f"Store {name!r} is extendable, but the schedule has no capacity for it. Fix its size."
+        )
     for feature in features_beyond_problem(n, plan.problem.snapshots):
         if not feature.startswith(("extendable capacity", "a risk preference")):
             raise UnsupportedError(

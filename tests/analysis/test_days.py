@@ -12,7 +12,7 @@ from tests.model.worked import up
 SLOW = unit("slow", 10, p_min_pu=0.2, ramp_limit_up=0.25, ramp_limit_down=0.25, min_up_time=3)
 SLOW = SLOW.but(reserve_up_cost=0, reserve_down_cost=0)
 DEAR = unit("dear", 40, p_nom=200, reserve_up_cost=9, reserve_down_cost=9, start_up_cost=50, **OFF)
-LOADS = load({"low": [60, 75, 60, 70], "high": [70, 85, 80, 75]})
+LOADS = load({"low": [40, 40, 75, 75], "high": [45, 45, 85, 80]})
 SOFT = rf.ReserveFeasibility(reserves=[Reserve(way, mw=10, shortfall_cost=300) for way in ("up", "down")])
 STATE = ["up_time_before", "down_time_before", "p_init", "reserve_up_init", "reserve_down_init"]
 

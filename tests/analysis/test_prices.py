@@ -89,3 +89,12 @@ def test_the_price_of_covering_the_largest_unit_and_of_a_shortfall():
 def test_a_commitment_that_cannot_keep_the_rules_has_no_prices():
     with pytest.raises(rf.InfeasibleError, match="no prices"):
         rf.prices(network(unit("g", 10), load(50)), by_hand([0]))
+
+
+def test_prices_that_leave_out_a_constraint_of_the_schedules_say_so(caplog):
+    limited, free = (network(unit("g", 10, p_nom=size), plant("peak", 50), load(80)) for size in (60, 100))
+    schedule = solve(limited, reserves=[])
+    rf.prices(limited, schedule)
+    assert "further constraints" not in caplog.text
+    rf.prices(free, schedule)
+    assert "further constraints" in caplog.text

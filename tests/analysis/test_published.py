@@ -1,5 +1,6 @@
 """The schedules printed in the paper, on the IEEE case."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -43,3 +44,12 @@ def test_they_admit_a_tenth_of_the_load_as_reserve_both_ways(n, level):
     free.generators["p_init"] = np.nan  # the paper's initial state is unpublished
     free.generators.loc["g3", ["up_time_before", "down_time_before"]] = 1, 0
     assert rf.deliverable_reserve(free, published(level)).coverage > 1
+
+
+def test_the_example_writes_the_papers_tables_and_figures(tmp_path):
+    runpy.run_path(str(FOLDER.parent / "paper_study.py"))["study"](tmp_path, count=2, seed=0, gap=0.05)
+    numbers = sorted(file.name.rsplit("-", file.name.count("-") - 1)[0] for file in tmp_path.glob("*-*"))
+    assert numbers == [*(f"figure-{k}" for k in range(5, 9)), *(f"table-{k}" for k in range(2, 8))]
+    summary = pd.read_csv(tmp_path / "summary.csv", index_col=0)
+    assert summary.loc["committed hours"].filter(like="paper").tolist() == [200, 209, 207]
+    assert summary.at["undeliverable MWh", "none"] > summary.at["undeliverable MWh", "full"] == 0

@@ -23,7 +23,7 @@ from pypsa_reservefeas.analysis.matching import check_network
 from pypsa_reservefeas.analysis.plan import Plan, read_plan
 from pypsa_reservefeas.analysis.settled import check_complete, check_restated, shortfall_steps
 from pypsa_reservefeas.analysis.slicing import take_scenarios
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import Fleet, Problem
 from pypsa_reservefeas.problem.parts import Vector
 from pypsa_reservefeas.problem.products import RENEWABLE
@@ -31,7 +31,7 @@ from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 
 logger = logging.getLogger(__name__)
-CELLS = 500_000  # variables and rows in one batch, each of which takes some 200 bytes
+CELLS = 1_000_000  # variables and rows in one batch, each of which takes some 200 bytes
 
 
 def evaluate(
@@ -123,6 +123,11 @@ class _Source:
             self.plan = plan = read_plan(n, self.schedule, self.rules)
             check_complete(plan)
             check_restated(n, plan, "The evaluation")
+            if n.has_risk_preference and not self.schedule.capacity.empty:
+                raise UnsupportedError(
+                    "The evaluation can't tell the cost of capacity from that of a risk preference. "
+                    "Fix the sizes in the network and leave them out of the schedule."
+                )
             problem, count = plan.problem, len(plan.problem.probability)
             labels = [len(self._weights)] if problem.scenarios is None else problem.scenarios
             self._weights.append(pd.Series(problem.probability * count, labels))
@@ -159,7 +164,7 @@ def _tallies(trials: Iterable[Trial], client: Any) -> Iterator[Tally]:
     """Yield in order, with few batches under way at a time so that memory stays flat."""
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError(f"client={client!r} can't be used. Give a dask.distributed.Client.")
-    workers = min(os.cpu_count() or 1, 8) if client is None else max(sum(client.nthreads().values()), 1)
+    workers = min(os.cpu_count() or 1, 4) if client is None else max(sum(client.nthreads().values()), 1)
     pending: deque[Any] = deque()
     with ThreadPoolExecutor(workers) as threads:
         try:
