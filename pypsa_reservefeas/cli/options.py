@@ -13,7 +13,7 @@ def _in(panel: str, text: str, *names: str, **settings: Any) -> Any:
 Network = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[NETWORK]",
+        metavar="NETWORK",
         help="A PyPSA network, as netCDF or a CSV folder. Left out: the IEEE 24-bus case.",
         show_default=False,
     ),

@@ -183,6 +183,7 @@ def test_bad_input_is_refused_before_the_solve(cli, saved, monkeypatch):
     assert cli("run", network, "--scenarios", "5").refused("is for the IEEE case")
     assert cli("run", "--study", "absent.toml").refused("absent.toml")
     assert cli("audit").refused("No schedule was given")
+    assert cli("audit", network).refused("grid.nc is a network with no solution")
     assert cli("evaluate", network, saved / "hand.nc", "--seed", "1").refused("IEEE case")
     assert cli("run", "--level", "al", "--json").json["status"] == "bad_input"
     assert main(["run", "--levle", "none"]) == 2

@@ -30,6 +30,11 @@ SCENARIOS = 100
 LIBRARIES = ("pypsa-reservefeas", "pypsa", "linopy", "highspy", "numpy", "pandas", "scipy", "xarray")
 
 
+def installed() -> dict[str, str]:
+    """Return the versions that a result depends on."""
+    return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What is left to print once a command has written its files."""
@@ -102,7 +107,7 @@ class Job:
         arguments: Iterable[object] = (),
     ) -> Outcome:
         """Write the files. `arguments` are those that a study file doesn't hold."""
-        versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+        versions = installed()
         model = rules.to_dict()
         if "level" not in self.flags:  # the command has no level to choose
             del model["level"]

@@ -48,12 +48,8 @@ class Source:
             self.tables = tables_in(path)
         ours = path.is_dir() or (path.name.startswith("schedule") and not self.is_network)
         beside = (path if path.is_dir() else path.parent) / "study.toml"
-        if (
-            ours
-            and self.flags["study"] is None
-            and beside.is_file()
-            and beside.with_name("summary.json").exists()
-        ):
+        written = ours and beside.is_file() and beside.with_name("summary.json").is_file()
+        if written and self.flags["study"] is None:
             logger.info("Taking the options from %s.", beside)
             self.flags["study"] = beside
 
@@ -64,7 +60,10 @@ class Source:
     def read(self, job: Job, n: pypsa.Network) -> tuple[Schedule, Rules]:
         """Return the schedule, and the rules: the study's, or else those it was solved under."""
         if self.path is not None and self.is_network:
-            schedule = Schedule.from_network(job.open(self.path)[0])
+            solved = job.open(self.path)[0]
+            if solved.generators_t.p.empty:
+                raise InputError(f"{self.path} is a network with no solution. Give a SCHEDULE after it.")
+            schedule = Schedule.from_network(solved)
         elif self.path is not None and not self.path.is_dir():
             schedule = Schedule.from_netcdf(self.path)
         else:

@@ -16,6 +16,7 @@ from pypsa_reservefeas.report.page import (
     chart,
     count,
     moment,
+    number,
     percent,
     table,
     tenths,
@@ -31,14 +32,14 @@ RULES: Columns = {
     "rule": ("Rule", str),
     "meaning": ("Meaning", str),
     "size": ("Violations", amount),
-    "max": ("Worst (MW)", amount),
+    "max": ("Worst (MW)", partial(number, digits=3)),
 }
 VIOLATIONS: Columns = {
     "rule": ("Rule", str),
     "snapshot": ("Snapshot", moment),
     "name": ("Name", str),
     "scenario": ("Scenario", str),
-    "excess_mw": ("Excess (MW)", amount),
+    "excess_mw": ("Excess (MW)", partial(number, digits=3)),
 }
 POSSIBLE: Columns = {
     "snapshot": ("Snapshot", moment),
@@ -90,7 +91,7 @@ def audit_page(
         if possible.total[["required_up", "required_down"]].to_numpy().any():
             detail, tone = (
                 "of the requirements, in all snapshots at once",
-                "good" if possible.coverage >= 1 else "bad",
+                "good" if possible.coverage > 1 - 1e-6 else "bad",
             )
             facts[1] = Fact("Room for reserve", percent(possible.coverage), detail, tone)
     figures = (plot.dispatch, plot.commitment, plot.reserves)
