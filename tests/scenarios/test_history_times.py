@@ -95,8 +95,9 @@ def test_a_doubt_names_the_row_and_the_option_that_settles_it(save, doubt):
         (spelt().replace("12 05:00", "12 05:07"), "row 7.*off the file's step of 1 h"),
         (spelt().replace("2021-06-12 05:00:00", ""), "row 7: '' isn't a date"),
         (spelt().replace("12 05:00:00", "12 05:00:00+02:00"), "row 2.*no offset"),
+        (spelt(lambda t: f"{t:%Y%m%d%H}").replace("2021061205", "202106125"), "row 7: '202106125'"),
     ],
-    ids=["year first", "no such day", "off the step", "no date", "one offset"],
+    ids=["year first", "no such day", "off the step", "no date", "one offset", "a digit short"],
 )
 def test_a_wrong_time_is_refused_even_if_gaps_are_allowed(save, content, message):
     with pytest.raises(InputError, match=message):

@@ -10,7 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.cli.scenarios.flags import Flags
-from pypsa_reservefeas.report.page import Charts, Fact, Page, Section, Table, count, number, percent, table
+from pypsa_reservefeas.report.page import (
+    Charts,
+    Fact,
+    Page,
+    Section,
+    Table,
+    chart,
+    count,
+    number,
+    percent,
+    table,
+)
 from pypsa_reservefeas.scenarios.pipeline import Drawn
 from pypsa_reservefeas.scenarios.plot import MAX_PANELS, plot_samples
 
@@ -41,15 +52,9 @@ def page_of(
     fit = table(
         "Scenarios against the history", pd.DataFrame(series.values()).assign(series=list(series)), FIT
     )
-    plots = {
-        name: {"": partial(plot_samples, samples, drawn.history, series=name)}
-        for name in list(series)[:MAX_PANELS]
-    }
-    shown = (
-        Charts(plots, "Series")
-        if len(plots) > 4
-        else Charts({"": {name: plot[""] for name, plot in plots.items()}})
-    )
+    plot = partial(plot_samples, samples, drawn.history)
+    each = {name: {"": partial(plot, series=name)} for name in list(series)[:MAX_PANELS]}
+    shown = Charts(each, "Series") if len(each) > 4 else chart(plot)
     more = f" The first {MAX_PANELS} series are shown." * (len(series) > MAX_PANELS)
     sections = [
         Section("Network", about, [placed]),

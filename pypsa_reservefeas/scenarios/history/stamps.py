@@ -85,7 +85,8 @@ def _numeric_dates(body: Body, texts: list[str]) -> tuple[np.ndarray, float] | N
     valid, offset = (numbers > 3000) & (numbers < 110_000), np.nan
     seconds = np.round((numbers - 25569) * 1440) * 60
     if len(texts[0]) in _COMPACT and texts[0].isdigit() and texts[0][:2] in ("19", "20"):
-        times = pd.to_datetime(column, format=_COMPACT[len(texts[0])], errors="coerce")
+        alike = column.str.fullmatch(rf"(19|20)[0-9]{{{len(texts[0]) - 2}}}")
+        times = pd.to_datetime(column.where(alike), format=_COMPACT[len(texts[0])], errors="coerce")
         valid, seconds = times.notna().to_numpy(), (times - pd.Timestamp(0)).dt.total_seconds().to_numpy()
     elif numbers[0] > 1e8:
         seconds, offset = numbers / (1000 if numbers[0] > 1e11 else 1), 0.0
