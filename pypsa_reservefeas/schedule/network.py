@@ -137,7 +137,12 @@ def _stock_fields(n: pypsa.Network) -> dict[str, Any]:
 
 def _capacity(n: pypsa.Network) -> pd.Series:
     sizes = {}
-    for component, letter in (*((c, "p") for c in HOLDERS), ("Line", "s"), ("Transformer", "s")):
+    for component, letter in (
+        *((c, "p") for c in HOLDERS),
+        ("Line", "s"),
+        ("Transformer", "s"),
+        ("Store", "e"),
+    ):
         table = Table(n, component, n.snapshots)
         if (chosen := table.flag(f"{letter}_nom_extendable")).any():
             sizes[component] = pd.Series(table.number(f"{letter}_nom_opt")[0, 0], table.names)[chosen]

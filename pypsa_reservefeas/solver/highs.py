@@ -1,7 +1,8 @@
 """The few things that the solver asks of HiGHS."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from pypsa_reservefeas.problem.parts import Vector
 from pypsa_reservefeas.solver.watch import Stopped, Watch
 
 Status = highspy.HighsModelStatus
+EDGE = 1
 _CUT_SHORT = (Status.kInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
 
 
@@ -38,9 +40,9 @@ class Lp:
         self.highs, self.watch = _quiet(options), watch
         self.lower, self.upper = lower, upper
         self.highs.addVars(len(cost), lower, upper)
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self.reprice(cost)
         self.x: Vector = np.zeros(len(cost))
-        self.objective = -math.inf
+        self.objective, self.iterations = -math.inf, 0
         if watch:
             self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(watch.over))
 
@@ -59,14 +61,22 @@ class Lp:
     def soften(self, price: Vector) -> None:
         """Replace the costs by a price on breaking each row. Two columns for each row follow the others."""
         count, rows = len(self.x), np.tile(np.arange(self.height, dtype=np.int32), 2)
-        self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
+        self.reprice(np.zeros(count))
         starts, signs = np.arange(len(rows), dtype=np.int32), np.repeat([1.0, -1.0], self.height)
         self.highs.addCols(
             len(rows), np.tile(price, 2), 0 * signs, np.inf + signs, len(rows), starts, rows, signs
         )
 
-    def remove(self, rows: Vector) -> None:
-        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+    def reprice(self, cost: Vector) -> None:
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def limit_rows(self, rows: Vector, lower: Vector, upper: Vector) -> None:
+        self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+
+    def redefine(self, columns: Vector, lower: Any, upper: Any) -> None:
+        """Change bounds for good, so that `release` returns to these."""
+        self.lower[columns], self.upper[columns] = lower, upper
+        self.release(columns)
 
     def limit(self, columns: Vector, lower: Vector, upper: Vector) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -85,6 +95,7 @@ class Lp:
             self.highs.clearSolver()
             self.highs.run()
             status = self.highs.getModelStatus()
+        self.iterations += self.highs.getInfo().simplex_iteration_count + 1
         if status in _CUT_SHORT:
             raise Stopped
         if status == Status.kInfeasible:
@@ -95,10 +106,34 @@ class Lp:
         self.x, self.objective = np.array(self.solution.col_value), self.highs.getObjectiveValue()
         return True
 
+    @contextmanager
+    def probing(self, iterations: int) -> Iterator[Callable[[], float]]:
+        """Yield a function that tells the objective after a few iterations, each time from the present basis."""
+        basis = self.highs.getBasis()
+
+        def probe() -> float:
+            self.highs.run()
+            self.iterations += self.highs.getInfo().simplex_iteration_count + 1
+            status, objective = self.highs.getModelStatus(), self.highs.getObjectiveValue()
+            self.highs.setBasis(basis)
+            return math.inf if status == Status.kInfeasible else objective
+
+        self.highs.setOptionValue("simplex_iteration_limit", iterations)
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        try:
+            yield probe
+        finally:
+            self.highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", EDGE)
+
     @property
     def duals(self) -> Vector:
         """The change in the objective for each unit by which a row's bound rises."""
         return np.array(self.solution.row_dual)
+
+    @property
+    def reduced_costs(self) -> Vector:
+        return np.array(self.solution.col_dual)
 
     def branch(
         self,

@@ -6,10 +6,12 @@ Its columns are x, then the supply and the gain of each band of the envelope, th
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.counts import Counts
 from pypsa_reservefeas.solver.cuts import Cuts, make_cuts
 from pypsa_reservefeas.solver.envelope import Envelope
 from pypsa_reservefeas.solver.highs import Lp
+from pypsa_reservefeas.solver.idle import Idle
 from pypsa_reservefeas.solver.reach import selector
 from pypsa_reservefeas.solver.recourse import Outcome
 from pypsa_reservefeas.solver.stages import Stages, widened
@@ -27,24 +29,20 @@ class Master:
         self.cell = self.size + 2 * bands + np.arange(groups * hours).reshape(groups, hours)
         self.width = self.cell[-1, -1] + 1
         self.unit = max(float(np.median(abs(envelope.slope))), 1.0)  # of money, so that rows are near MW
-        self.integers = np.flatnonzero(matrix.integer[~matrix.per_scenario])
         self.has_cut = np.zeros(self.cell.shape, bool)
 
         cost, lower, upper = np.zeros(self.width), np.full(self.width, -np.inf), np.full(self.width, np.inf)
         cost[: self.size], lower[: self.size], upper[: self.size] = stages.cost, stages.lower, stages.upper
         cost[self.cell], lower[self.gain] = self.unit, 0
-        self.lp = Lp(cost, lower, upper, watch)
-        rules = matrix.first.coefs[0][:, np.flatnonzero(~matrix.per_scenario)]
-        self.lp.add(rules, matrix.first.lower[0], matrix.first.upper[0])
-        reach, most = stages.reach.rows()
-        self.lp.add(reach, -np.inf, most)
+        self.lp = Lp(cost, lower, upper, watch, dual_simplex_cost_perturbation_multiplier=0.0)
+        self.idle = Idle(self.lp, stages.owner(), *stages.rows())
+        self.counts = Counts(matrix, self.lp)
         self.lp.add(envelope.demand.coefs.tocsr(), -envelope.demand.const.min(axis=0))
         steps, coefs = envelope.chain()
         self.lp.add(steps @ self._at(self.supply) - widened(coefs, self.width), 0, 0)
         cells = sum(self._at(row) for row in self.cell)
         gains = selector(envelope.snapshot, hours).T @ self._at(self.gain)
         self._add(self.unit * (cells - gains), envelope.base.coefs, envelope.base.const)
-        self.fixed_rows = self.lp.height
         span = (envelope.high - envelope.low) / max(np.ptp(envelope.slope), 1e-9)
         for k, share in enumerate([0, 1, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 3 / 8, 5 / 8, 7 / 8]):
             self._add_tangents(envelope.tangents(envelope.quantile_prices(share)), (k < 2) | (span > 0.1))
@@ -95,35 +93,42 @@ class Master:
         self._add_tangents(tangents, wanted)
         return bool(wanted.any())
 
-    def solve(self, tolerance: float) -> bool:
-        """Solve the LP, adding tangents until they miss the envelope by less than a share of the cost."""
+    def solve(self, tolerance: float) -> float:
+        """Return the LP's bound, which is infinite if it has no solution.
+
+        Tangents are added until they miss the envelope by less than a share `tolerance` of the cost.
+        """
         last = None
-        while self.lp.solve():
+        while (bound := self.idle.solve(tolerance)) < np.inf:
             stuck, last = np.array_equal(last, self.lp.x), self.lp.x
-            if stuck or not self.touch_envelope(self.lp.x, tolerance * abs(self.lp.objective)):
-                return True
-        return False
+            if stuck or not self.touch_envelope(self.lp.x, tolerance * abs(bound)):
+                break
+        return bound
 
     def learn(self, point: Vector, x: Vector, outcome: Outcome, tolerance: float) -> bool:
         """Add the cuts, made at x, that `point` breaks by more than `tolerance` in all. Return whether there were any."""
         if len(outcome.breach):
             nothing = sparse.csr_array((len(outcome.breach), self.width))
             self._add(nothing, outcome.breach_slope, outcome.breach - outcome.breach_slope @ x)
-        believed, added = self.unit * point[self.cell], False
+        known, added = np.full(self.cell.shape, -np.inf), False
         for duals in outcome.duals:
-            cuts = make_cuts(self.stages.scenarios, duals)
-            added |= self._add_cuts(cuts, x, point[: self.size], believed, tolerance)
-            believed = np.where(duals.value.sum(axis=0) > believed.sum(axis=0), duals.value, believed)
+            if self._add_cuts(make_cuts(self.stages.scenarios, duals), x, point, known, tolerance):
+                known, added = duals.value, True
         return added or len(outcome.breach) > 0
 
-    def _add_cuts(self, cuts: Cuts, x: Vector, point: Vector, believed: Vector, tolerance: float) -> bool:
-        """The envelope bounds only the sum of a snapshot's cells. So a run of snapshots is judged as a whole."""
+    def _add_cuts(self, cuts: Cuts, x: Vector, point: Vector, known: Cube, tolerance: float) -> bool:
+        """The envelope bounds only the sum of a snapshot's cells, so a run of snapshots is judged as a whole.
+
+        `known` is what the cuts just added say of each cell. A run must improve on that too.
+        """
         cells = cuts.cells.ravel()
-        short = cuts.value + cuts.slope @ (point - x) - np.bincount(cells, believed.ravel())
+        short = cuts.value + cuts.slope @ (point[: self.size] - x)
+        short -= np.bincount(cells, self.unit * point[self.cell].ravel())
         run = np.cumsum(np.diff(cuts.cells, prepend=-1).all(axis=0)) - 1
         run_of = np.zeros(len(short), int)
         run_of[cuts.cells] = run
-        missing = np.bincount(run_of, short)
+        news = np.bincount(run_of, cuts.value) - np.bincount(run, known.sum(axis=0))
+        missing = np.minimum(np.bincount(run_of, short), news)
         least = np.maximum(tolerance * np.bincount(run) / len(run), 2e-7 * self.unit)
         fresh = np.bincount(cells, ~self.has_cut.ravel()) > 0
         wanted = np.flatnonzero(

@@ -109,4 +109,6 @@ def _of_units(matrix: Matrix) -> Vector:
 def selector(positions: Vector, width: int) -> sparse.csr_array:
     """Return the matrix that picks these positions from a vector."""
     count = len(positions)
-    return sparse.csr_array((np.ones(count), positions, np.arange(count + 1)), shape=(count, width))
+    return sparse.csr_array(
+        (np.ones(count), positions, np.arange(count + 1)), shape=(count, width), copy=True
+    )

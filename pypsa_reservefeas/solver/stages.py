@@ -70,9 +70,26 @@ class Stages:
     matrix: Matrix
     reach: Reach
     scenarios: Scenarios
-    cost: Vector  # of each x, as are the bounds
+    columns: Vector  # for each x: its column in the matrix, or that of the y whose reach it is
+    cost: Vector
     lower: Vector
     upper: Vector
+
+    def rows(self) -> tuple[sparse.csr_array, Vector, Vector]:
+        """Return the coefficients and the bounds of all rows on x alone."""
+        first, (reach, most) = self.matrix.first, self.reach.rows()
+        rules = widened(first.coefs[0][:, np.flatnonzero(~self.matrix.per_scenario)], len(self.cost))
+        lower = np.concatenate([first.lower[0], np.full(len(most), -np.inf)])
+        return sparse.vstack([rules, reach], format="csr"), lower, np.concatenate([first.upper[0], most])
+
+    def owner(self) -> Vector:
+        """Return the position of the committable generator that each x belongs to, or -1."""
+        program = self.matrix.program
+        fleet, owner = program.problem.generators, np.full(program.width, -1)
+        for name, v in program.variables.items():
+            if name.startswith("Generator-"):
+                owner[v.cols] = fleet.names[fleet.committable].get_indexer(v.names)
+        return owner[self.columns]
 
     def values(self, x: Vector, y: Cube) -> Cube:
         """Join the two stages again, as (scenario, column of the matrix)."""
@@ -151,10 +168,18 @@ def split(matrix: Matrix) -> Stages:
     columns = np.concatenate([early, late[reach.high], late[reach.low]])
     cost = matrix.expected_cost[columns] * (np.arange(width) < len(early))
     return Stages(
-        matrix, reach, scenarios, cost, matrix.lower.max(axis=0)[columns], matrix.upper.min(axis=0)[columns]
+        matrix,
+        reach,
+        scenarios,
+        columns,
+        cost,
+        matrix.lower.max(axis=0)[columns],
+        matrix.upper.min(axis=0)[columns],
     )
 
 
 def widened(coefs: sparse.csr_array, width: int) -> sparse.csr_array:
     """Return the matrix with empty columns added on its right."""
-    return sparse.csr_array((coefs.data, coefs.indices, coefs.indptr), shape=(coefs.shape[0], width))
+    return sparse.csr_array(
+        (coefs.data, coefs.indices, coefs.indptr), shape=(coefs.shape[0], width), copy=True
+    )

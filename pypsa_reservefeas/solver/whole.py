@@ -40,7 +40,9 @@ class Whole:
 
     def _placed(self, coefs: sparse.csr_array, scenario: int) -> sparse.csr_array:
         shape = (coefs.shape[0], len(self.lp.x))
-        return sparse.csr_array((coefs.data, self.place[scenario][coefs.indices], coefs.indptr), shape=shape)
+        return sparse.csr_array(
+            (coefs.data, self.place[scenario][coefs.indices], coefs.indptr), shape, copy=True
+        )
 
     def _add(self, wanted: Cube) -> None:
         second = self.matrix.second

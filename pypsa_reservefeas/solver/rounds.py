@@ -1,0 +1,92 @@
+"""Rounds between the master and the scenarios: a point, its true cost, and the cuts that it earns."""
+
+from typing import Any
+
+import numpy as np
+
+from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.solver.master import Master
+from pypsa_reservefeas.solver.matrix import Matrix
+from pypsa_reservefeas.solver.stages import split
+from pypsa_reservefeas.solver.watch import PRECISION, Watch
+from pypsa_reservefeas.solver.workers import Workers
+
+GROUPS = 10
+PATIENCE = 8  # fractional commitments are priced until this many in a row have taught little
+
+
+class Rounds:
+    def __init__(self, matrix: Matrix, watch: Watch, client: Any = None) -> None:
+        self.stages, self.watch = split(matrix), watch
+        weights = _groups(matrix)
+        self.workers = Workers(self.stages.scenarios, weights, client)
+        self.master = Master(self.stages, len(weights), watch)
+        self.counts, self.patience = self.master.counts, 0
+        self.tolerance = min(max(watch.gap, PRECISION), 0.01) / 20  # by how much the master may be too low
+
+    @property
+    def cutoff(self) -> float:
+        """The bound from which a part of the search can't matter."""
+        cost = self.watch.cost
+        return cost - 0.999 * self.watch.allowance(cost) if cost < np.inf else cost
+
+    def estimate(self, limits: Cube) -> float:
+        """Return the master's cost within limits on the counts, quickly. It is no bound: idle units stay idle."""
+        self.counts.limit(limits)
+        return self.master.lp.objective if self.master.lp.solve() else np.inf
+
+    @property
+    def values(self) -> Cube:
+        """The counts at the master's last solution."""
+        return self.counts.at(self.master.lp.x)
+
+    def price(self) -> bool:
+        """Try the master's last solution in every scenario. Return whether the master learnt from it."""
+        stages, point = self.stages, self.master.lp.x
+        x = stages.reach.widest(point)
+        outcome = self.workers.solve(x, self.watch)
+        cost = stages.cost @ x + stages.matrix.probability @ outcome.cost
+        if outcome.feasible.all() and cost < self.watch.cost and not len(self.counts.fractional(self.values)):
+            self.watch.found(cost, stages.values(x, outcome.y))
+        learnt = self.master.learn(point, x, outcome, self.tolerance * abs(cost))
+        mattered = len(outcome.breach) or cost - self.master.lp.objective > 4 * self.tolerance * abs(cost)
+        self.patience = PATIENCE if mattered else self.patience - 1
+        return learnt
+
+    def converge(self, limits: Cube, *, report: bool = False, branching: bool = False) -> float:
+        """Add cuts until the master's cost is true or reaches the cutoff, and return its bound.
+
+        With `report` that bound holds for the whole problem. With `branching`, a fractional commitment is
+        priced at most once, and only if lines or ramps have mattered lately.
+        """
+        self.counts.limit(limits)
+        last = None
+        while (bound := self.master.solve(self.tolerance)) < self.cutoff:
+            if report:
+                self.watch.proved(bound)
+            if np.array_equal(last, self.master.lp.x):
+                break
+            last = self.master.lp.x
+            if branching and len(self.counts.fractional(self.values)):
+                if self.patience > 0:
+                    self.price()
+                break
+            if not self.price():
+                break
+        return bound
+
+    def settle(self, counts: Vector) -> None:
+        """Find the best schedule with a given commitment, if that beats the best so far."""
+        self.counts.limit(np.array([counts, counts]))
+        lp, last = self.master.lp, None
+        while lp.solve() and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
+            last, slack = lp.x, self.tolerance * abs(lp.objective)
+            if not self.master.touch_envelope(last, slack) and (not self.price() or self.watch.done):
+                break
+
+
+def _groups(matrix: Matrix) -> Cube:
+    """Return (group, scenario) weights. Scenarios of like load share their cuts."""
+    count, load = len(matrix.probability), matrix.program.problem.loads.demand.sum(axis=(1, 2))
+    rank, groups = np.broadcast_to(load, count).argsort(kind="stable").argsort(), min(count, GROUPS)
+    return (rank * groups // count == np.arange(groups)[:, None]) * matrix.probability
