@@ -1,7 +1,5 @@
 """The work of `reservefeas scenarios`."""
 
-import platform
-import sys
 from contextlib import ExitStack
 from functools import partial
 from importlib.metadata import version
@@ -9,25 +7,24 @@ from pathlib import Path
 
 import pandas as pd
 import pypsa
-from rich.console import Console
 
+from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.grid import Dialect
 from pypsa_reservefeas.cli.inputs.network import netcdf_kind, read_network
+from pypsa_reservefeas.cli.jobs.job import Outcome, installed
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
 from pypsa_reservefeas.cli.scenarios import flags as f
 from pypsa_reservefeas.cli.scenarios.page import page_of
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.files.atomic import replacing
 from pypsa_reservefeas.files.text import first_bytes
-from pypsa_reservefeas.report import html, terminal
+from pypsa_reservefeas.report import html
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.case import ieee24
 from pypsa_reservefeas.scenarios.history import read_history
 from pypsa_reservefeas.scenarios.network import matching_scale
 from pypsa_reservefeas.scenarios.pipeline import apply, draw
 from pypsa_reservefeas.scenarios.quality import fit_table
-
-LIBRARIES = ("pypsa-reservefeas", "pypsa", "numpy", "pandas", "scipy", "pvlib")
 
 
 def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
@@ -50,7 +47,7 @@ def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
         n, drawn, flags["reduce_to"], flags["keep_extremes"], units=units, scale=scale, clip=flags["clip"]
     )
     quality = None if drawn.history is None else fit_table(drawn.history, samples)
-    versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+    versions = installed() | {"pvlib": version("pvlib")}
     series = {
         name: {
             "component": target.component,
@@ -80,12 +77,8 @@ def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
         paths = outputs.write(
             files, lambda: html.render(page, html.Recipe(f.command_line(flags), "", versions))
         )
-    if flags["json"]:
-        print(text)
-    else:
-        terminal.show(page, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
-    if not flags["quiet"]:
-        print(f"Wrote {' and '.join(map(str, [file, *paths] if file else paths))}", file=sys.stderr)
+    outcome = Outcome(Exit.OK, page, text, [file, *paths] if file else paths)
+    outcome.show(as_json=flags["json"], quiet=flags["quiet"])
 
 
 def _source(flags: f.Flags) -> pd.DataFrame | Arta:
