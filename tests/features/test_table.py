@@ -39,9 +39,10 @@ def test_through_the_hook(feature):
 
 @pytest.mark.parametrize("feature", ROWS)
 def test_with_and_without(feature):
-    present, absent, *_ = ROWS[feature]
+    present, absent, *others = ROWS[feature]
     assert present.cost != exactly(absent.cost)
-    for case in ROWS[feature]:
+    # Where only PyPSA's model holds a feature, `rf.solve` calls the hook, which the test above has covered.
+    for case in [present] * (TABLE[feature] == "fast") + [absent, *others]:
         if not case.run:
             schedule = case.solve(method="decompose")
             assert (schedule.objective, schedule.bound) == exactly((case.cost, case.cost)), case

@@ -4,6 +4,7 @@ import logging
 from functools import cache
 
 import pytest
+from linopy import Model
 
 import pypsa_reservefeas as rf
 from tests.hook.study import STUDY
@@ -19,16 +20,12 @@ def cap_reserve(n):
 
 
 def cap_energy_in_each_scenario(n):
-    n.model.add_constraints(n.model["Generator-p"].sel(name="coal").sum("snapshot") <= 230, name="own")
+    burnt, on = n.model["Generator-p"].sel(name="coal"), n.model["Generator-status"].sel(name="gas")
+    n.model.add_constraints((burnt + 10 * on).sum("snapshot") <= 250, name="own")
 
 
 def cap_flow_in_one_scenario(n):
     n.model.add_constraints(n.model["Line-s"].sel(name="ac", scenario="windy") <= 60, name="own")
-
-
-def tie_output_to_commitment(n):
-    wind, on = n.model["Generator-p"].sel(name="wind"), n.model["Generator-status"].sel(name="gas")
-    n.model.add_constraints(wind - 30 * on <= 10, name="own")
 
 
 def lower_a_bound(n):
@@ -70,38 +67,38 @@ def composed(own, order, method):
 
 
 @pytest.mark.parametrize(
-    ("own", "order"),
+    ("own", "order", "method"),
     [
-        (keep_gas_on, "before"),
-        (cap_reserve, "after"),
-        (cap_energy_in_each_scenario, "before"),
-        (cap_flow_in_one_scenario, "after"),
-        (tie_output_to_commitment, "before"),
+        (keep_gas_on, "before", "decompose"),
+        (cap_flow_in_one_scenario, "after", "decompose"),
+        (cap_energy_across_scenarios, "after", "extensive"),
+        (buy_permits, "before", "extensive"),
+        (tax_coal, "after", "extensive"),
     ],
 )
-def test_rows_that_stay_fast(own, order):
-    fast = rf.Schedule.from_network(composed(own, order, "decompose"))
-    whole = composed(own, order, "extensive")
-    assert fast.method == "decompose"
-    assert (fast.objective, fast.bound) == exactly((whole.objective,) * 2)
-    assert whole.objective > plain_cost() + 1
+def test_each_kind_against_the_extensive_method(caplog, own, order, method):
+    found = rf.Schedule.from_network(composed(own, order, "decompose"))
+    assert found.method == method
+    said = [r for r in caplog.records if "extensive form" in r.message and r.levelno == logging.WARNING]
+    assert len(said) == (method == "extensive")
+    optimum = composed(own, order, "extensive").objective
+    assert (found.objective, found.bound) == exactly((optimum, optimum))
+    assert optimum > plain_cost() + 1
 
 
 @pytest.mark.parametrize(
-    ("own", "order"),
+    ("own", "order", "fast"),
     [
-        (cap_energy_across_scenarios, "after"),
-        (buy_permits, "before"),
-        (tax_coal, "before"),
-        (tax_coal, "after"),
-        (lower_a_bound, "after"),
-        (drop_line_limits, "after"),
+        (cap_reserve, "after", True),
+        (cap_energy_in_each_scenario, "before", True),
+        (lower_a_bound, "after", True),
+        (drop_line_limits, "after", False),
     ],
 )
-def test_other_changes_are_never_answered_wrongly(caplog, own, order):
-    found = rf.Schedule.from_network(composed(own, order, "decompose"))
-    said = [r for r in caplog.records if "extensive form" in r.message and r.levelno == logging.WARNING]
-    assert len(said) == (found.method == "extensive")
-    whole = composed(own, order, "extensive")
-    assert (found.objective, found.bound) == exactly((whole.objective,) * 2)
-    assert abs(whole.objective - plain_cost()) > 1
+def test_the_answer_is_that_of_the_model_as_it_stands(own, order, fast):
+    n = composed(own, order, "decompose")
+    found = rf.Schedule.from_network(n)
+    assert (found.method == "decompose") == fast
+    Model.solve(n.model, "highs", mip_rel_gap=0, log_to_console=False)
+    assert (found.objective, found.bound) == exactly((n.model.objective.value,) * 2)
+    assert abs(found.objective - plain_cost()) > 1

@@ -1,11 +1,13 @@
 """What the hook leaves in the network, by either method."""
 
+import linopy
 import numpy as np
 import pypsa
 import pytest
 
 import pypsa_reservefeas as rf
 from tests import literal
+from tests.features.components import ROWS
 from tests.hook.study import STUDY
 from tests.model.cases import CASES
 from tests.model.worked import exactly, optimize
@@ -94,6 +96,7 @@ def test_each_solve_replaces_the_last():
     assert rf.Schedule.from_network(n).reserve_up["g"].tolist() == exactly([10])
 
     optimize(n, None)
+    assert type(n.model) is linopy.Model
     stock = rf.Schedule.from_network(n)
     assert stock.dispatch["g"].tolist() == exactly([100])
     assert stock.reserve_up["g"].tolist() == [0]
@@ -114,8 +117,12 @@ def test_stale_reserves_are_not_trusted_even_if_the_dispatch_is_the_same():
 
 
 def test_solve_leaves_the_network_alone():
-    for case in (STUDY, STUDY.edit(0, "wind", e_sum_max=60)):  # the second needs PyPSA's own model
+    for case in (
+        ROWS["Storage units"][0],
+        ROWS["Global constraints"][0],
+    ):  # the second needs PyPSA's own model
         n = case.network()
-        rf.solve(n, rf.ReserveFeasibility(**case.options), progress=False)
+        schedule = rf.solve(n, rf.ReserveFeasibility(**case.options), gap=0, progress=False)
+        assert schedule.objective == exactly(case.cost)
         assert n.equals(case.network())
         assert not n.is_solved
