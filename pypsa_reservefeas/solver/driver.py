@@ -7,9 +7,8 @@ from typing import Any
 from pypsa_reservefeas.errors import InfeasibleError
 from pypsa_reservefeas.solver.diagnosis import explain
 from pypsa_reservefeas.solver.matrix import Matrix
-from pypsa_reservefeas.solver.rounds import Rounds
+from pypsa_reservefeas.solver.search import decompose
 from pypsa_reservefeas.solver.stages import obstacle
-from pypsa_reservefeas.solver.tree import Tree
 from pypsa_reservefeas.solver.watch import Infeasible, Stopped, Watch
 from pypsa_reservefeas.solver.whole import Whole
 
@@ -37,7 +36,7 @@ def optimise(matrix: Matrix, watch: Watch, client: Any = None) -> str:
     try:
         with watch.catching_ctrl_c(), suppress(Stopped):
             if why is None:
-                Tree(Rounds(matrix, watch, client)).solve()
+                decompose(matrix, watch, client)
                 why = None if watch.done else "the decomposition's cuts no longer close the gap"
             if why is not None:
                 log_extensive(asked, why)

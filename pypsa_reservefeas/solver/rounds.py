@@ -22,6 +22,10 @@ class Rounds:
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
         self.counts, self.patience = self.master.counts, 0
+        self.best: Vector | None = None  # the master's columns at the best schedule
+        scenarios = self.stages.scenarios
+        equations = (scenarios.row_lower == scenarios.row_upper).any(axis=0)
+        self.has_storage = bool((equations & (scenarios.first < scenarios.last)).any())
         self.tolerance = min(max(watch.gap, PRECISION), 0.01) / 20  # by how much the master may be too low
 
     @property
@@ -40,20 +44,26 @@ class Rounds:
         """The counts at the master's last solution."""
         return self.counts.at(self.master.lp.x)
 
-    def price(self) -> bool:
-        """Try the master's last solution in every scenario. Return whether the master learnt from it."""
+    def price(self, exact: bool = True) -> float | None:
+        """Try the master's last solution in every scenario. If not `exact`, rows across snapshots are ignored.
+
+        Return by how much the master's cost was too low, or None if it had nothing to learn.
+        """
         stages, point = self.stages, self.master.lp.x
         x = stages.reach.widest(point)
-        outcome = self.workers.solve(x, self.watch)
+        outcome = self.workers.solve(x, self.watch, exact)
         cost = stages.cost @ x + stages.matrix.probability @ outcome.cost
-        if outcome.feasible.all() and cost < self.watch.cost and not len(self.counts.fractional(self.values)):
+        whole = not len(self.counts.fractional(self.values))
+        if exact and whole and outcome.feasible.all() and cost < self.watch.cost:
             self.watch.found(cost, stages.values(x, outcome.y))
-        learnt = self.master.learn(point, x, outcome, self.tolerance * abs(cost))
-        mattered = len(outcome.breach) or cost - self.master.lp.objective > 4 * self.tolerance * abs(cost)
-        self.patience = PATIENCE if mattered else self.patience - 1
-        return learnt
+            self.best = point
+        error = np.inf if len(outcome.breach) else cost - self.master.lp.objective
+        self.patience = PATIENCE if error > 4 * self.tolerance * abs(cost) else self.patience - 1
+        return error if self.master.learn(point, x, outcome, self.tolerance * abs(cost)) else None
 
-    def converge(self, limits: Cube, *, report: bool = False, branching: bool = False) -> float:
+    def converge(
+        self, limits: Cube, *, exact: bool = True, report: bool = False, branching: bool = False
+    ) -> float:
         """Add cuts until the master's cost is true or reaches the cutoff, and return its bound.
 
         With `report` that bound holds for the whole problem. With `branching`, a fractional commitment is
@@ -61,28 +71,31 @@ class Rounds:
         """
         self.counts.limit(limits)
         last = None
-        while (bound := self.master.solve(self.tolerance)) < self.cutoff:
+        while (bound := self.master.solve(self.tolerance)) < np.inf:
             if report:
                 self.watch.proved(bound)
-            if np.array_equal(last, self.master.lp.x):
+            if bound >= self.cutoff or np.array_equal(last, self.master.lp.x):
                 break
-            last = self.master.lp.x
-            if branching and len(self.counts.fractional(self.values)):
+            last, fractional = self.master.lp.x, len(self.counts.fractional(self.values)) > 0
+            if branching and fractional:
                 if self.patience > 0:
                     self.price()
                 break
-            if not self.price():
+            error = self.price(exact)
+            if error is None or (fractional and error < 2 * self.tolerance * abs(bound)):
                 break
         return bound
 
-    def settle(self, counts: Vector) -> None:
-        """Find the best schedule with a given commitment, if that beats the best so far."""
-        self.counts.limit(np.array([counts, counts]))
+    def settle(self, commitment: Vector, thorough: bool = False) -> None:
+        """Find a good schedule with these counts, or with `thorough` the best, if it can beat the best so far."""
+        self.counts.limit(np.array([commitment, commitment]))
         lp, last = self.master.lp, None
         while lp.solve() and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
             last, slack = lp.x, self.tolerance * abs(lp.objective)
-            if not self.master.touch_envelope(last, slack) and (not self.price() or self.watch.done):
-                break
+            if not self.master.touch_envelope(last, slack):
+                error = self.price()
+                if error is None or self.watch.done or (error < 3 * slack and not thorough):
+                    break
 
 
 def _groups(matrix: Matrix) -> Cube:

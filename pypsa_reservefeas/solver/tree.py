@@ -7,7 +7,7 @@ import numpy as np
 
 from pypsa_reservefeas.problem.parts import Cube, Vector
 from pypsa_reservefeas.solver.counts import rounded
-from pypsa_reservefeas.solver.dive import dive
+from pypsa_reservefeas.solver.dive import STYLES, dive
 from pypsa_reservefeas.solver.rounds import Rounds
 from pypsa_reservefeas.solver.watch import Infeasible
 
@@ -35,12 +35,11 @@ class Tree:
         self.gain, self.tries = np.zeros(
             (2, 2, len(self.counts))
         )  # by direction and count, for a change of 1
-        self.dived = 0
+        self.dives, self.dived = 0, rounds.master.lp.iterations // 2
 
     def solve(self) -> None:
         """Close the watch's gap."""
-        bound = self.rounds.converge(self.counts.widest, report=True)
-        node: Node | None = Node(bound, bound, ())
+        node: Node | None = Node(self.watch.bound, self.watch.bound, ())
         while node is not None and not self.watch.done:
             children = self._visit(node)
             least = min([self.closed, *(other.bound for other in self.open + children)])
@@ -69,7 +68,12 @@ class Tree:
             )
             before = rounds.master.lp.iterations
             if self.dived <= DIVING * before or self.watch.values is None:
-                dive(rounds, limits, values, cost)
+                self.dives += 1
+                found, commitment = dive(
+                    rounds, STYLES[self.dives % len(STYLES)], limits, values, cost, self.watch.cost
+                )
+                if found < np.inf:
+                    rounds.settle(commitment)
                 self.dived += rounds.master.lp.iterations - before
         if not children:
             self.closed = min(self.closed, bound)
