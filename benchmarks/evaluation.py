@@ -3,7 +3,7 @@
     python benchmarks/evaluation.py [--days 10000] [--cold 100]
 
 The cold LP is the same second stage, built for one day and solved by a new HiGHS. It adds line limits only
-as they are broken, which is several times faster than giving it all of them. Its costs check the evaluation's.
+as they are broken. Its costs check the evaluation's.
 """
 
 import argparse

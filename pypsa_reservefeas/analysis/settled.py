@@ -13,7 +13,7 @@ from pypsa_reservefeas.problem.support import features_beyond_problem
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
-    """Refuse a feature that only PyPSA's own model has. Capacity is fixed, and risk changes no scenario's cost."""
+    """Refuse a feature that only PyPSA's own model has. Capacity and risk change no scenario's cost."""
     for name in plan.problem.stores.names[plan.problem.stores.extendable]:
         raise InputError(
             f"Store {name!r} is extendable, but the schedule has no capacity for it. Fix its size."

@@ -8,7 +8,7 @@ import pypsa_reservefeas as rf
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.analysis.comparison import expected
 from pypsa_reservefeas.analysis.comparison.result import tabulate
-from tests.model.build import battery, load, network, unit
+from tests.model.build import battery, load, network, plant, unit
 from tests.model.worked import up
 
 # g's reserve is free, but two calls of 30 MW on top of its 50 exceed its range by 10.
@@ -90,3 +90,16 @@ def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch)
     assert np.all(fresh.generators["redispatch_cost"] == 17)
     n.loads_t.p_set *= 1.1
     assert expected.fresh_days(n) is None
+
+
+def test_every_row_pays_for_its_capacity():
+    new = plant("new", 1, p_nom=0, p_nom_extendable=True, capital_cost=4)
+    table = rf.compare(network(PARTS[0], new, load(50)), RULES, progress=False)
+    assert table["expected_cost"].tolist() == pytest.approx([50 * (1 + 4)] * 6)
+
+
+def test_a_risk_preference_is_refused():
+    n = network(*PARTS, load({"a": 40, "b": 50}))
+    n.set_risk_preference(alpha=0.5, omega=0.5)
+    with pytest.raises(rf.InputError, match="risk preference"):
+        rf.compare(n)

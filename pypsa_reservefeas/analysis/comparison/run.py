@@ -46,6 +46,10 @@ def run_comparison(
 ) -> Comparison:
     """Do what `compare` does, and return each case's schedule, audit and evaluation with the table."""
     check_network(n)
+    if n.has_risk_preference:
+        raise UnsupportedError(
+            "The comparison is of expected costs. Use a network without a risk preference."
+        )
     limit = None if time_limit is None else checks.amount("time_limit", time_limit, finite=False)
     release = checks.flag("release_reserves", release_reserves)
     study = _Study(n, plain_rules(rules), checks.fraction("gap", gap), limit, client)

@@ -10,7 +10,7 @@ import pypsa
 import xarray as xr
 
 from pypsa_reservefeas import hook
-from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
+from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
 from pypsa_reservefeas.problem import Problem, Product
 from pypsa_reservefeas.problem.parts import Cube
 from pypsa_reservefeas.schedule import Schedule
@@ -41,7 +41,7 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
     found = Schedule.from_network(n)
     fields: dict[str, Any] = {
         "dispatch": found.dispatch.drop(columns=demand.columns),
-        "costs": pd.Series(dtype=float),
+        "costs": pd.Series({"other": _capital_cost(n)}),
     }
     held = {p.name: n.model.variables[f"headroom_{p.name}"].solution.to_pandas() for p in problem.products}
     for direction in ("up", "down"):
@@ -56,9 +56,20 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
     return replace(found, **fields, bound=bound, termination=condition, seconds=seconds, options=options)
 
 
+def _capital_cost(n: pypsa.Network) -> float:
+    """Return the part of the objective that pays for extendable capacity."""
+    prices = n.model.objective.flat.groupby("vars")["coeffs"].sum()
+    sizes = (variable for name, variable in n.model.variables.items() if name.endswith("_nom"))
+    return float(sum(prices.reindex(v.labels.values).fillna(0) @ v.solution.fillna(0).values for v in sizes))
+
+
 def _add_headroom(n: pypsa.Network, problem: Problem) -> None:
     """Output and reserve fit a generator's range, and nothing more is asked: no ramp, no second hour."""
     m, units = n.model, problem.holders[0]
+    for name in units.names[units.extendable]:
+        raise UnsupportedError(f"Generator {name!r} holds reserve and is extendable.")
+    if not len(units):
+        raise UnsupportedError("No generator can hold reserve.")
     coords = {"snapshot": n.snapshots, "name": units.names}
 
     def array(cube: Cube) -> xr.DataArray:
