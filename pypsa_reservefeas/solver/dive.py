@@ -29,7 +29,7 @@ def dive(
 
     def attempt(which: Vector, up: Vector) -> tuple[float, Cube, Vector]:
         narrower = rounded(limits, values, which, up)
-        return rounds.estimate(narrower), narrower, rounds.values
+        return rounds.estimate(narrower, beat), narrower, rounds.values
 
     while cost < beat and len(open_ := counts.fractional(values)):
         open_, doubt = open_[style.sums | (open_ < counts.singles)], abs(values - values.round())

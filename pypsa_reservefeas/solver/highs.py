@@ -1,8 +1,7 @@
 """The few things that the solver asks of HiGHS."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from pypsa_reservefeas.problem.parts import Vector
 from pypsa_reservefeas.solver.watch import Stopped, Watch
 
 Status = highspy.HighsModelStatus
-EDGE = 1
+_NONE = (Status.kInfeasible, Status.kObjectiveBound)
 _CUT_SHORT = (Status.kInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
 
 
@@ -85,20 +84,21 @@ class Lp:
         """Give columns back the bounds that they began with."""
         self.limit(columns, self.lower[columns], self.upper[columns])
 
-    def solve(self) -> bool:
-        """Return whether there is a solution."""
+    def solve(self, cutoff: float = math.inf) -> bool:
+        """Return whether there is a solution. The solve may give up, and say no, once it is past `cutoff`."""
+        self.highs.setOptionValue("objective_bound", cutoff)
         if self.watch:
             self.watch.check()
         self.highs.run()
         status = self.highs.getModelStatus()
-        if status not in (Status.kOptimal, Status.kInfeasible, *_CUT_SHORT):  # a stale basis can do this
+        if status not in (Status.kOptimal, *_NONE, *_CUT_SHORT):  # a stale basis can do this
             self.highs.clearSolver()
             self.highs.run()
             status = self.highs.getModelStatus()
         self.iterations += self.highs.getInfo().simplex_iteration_count + 1
         if status in _CUT_SHORT:
             raise Stopped
-        if status == Status.kInfeasible:
+        if status in _NONE:
             return False
         if status != Status.kOptimal:
             raise SolverError(f"HiGHS ended with the status {self.highs.modelStatusToString(status)!r}.")
@@ -106,25 +106,18 @@ class Lp:
         self.x, self.objective = np.array(self.solution.col_value), self.highs.getObjectiveValue()
         return True
 
-    @contextmanager
-    def probing(self, iterations: int) -> Iterator[Callable[[], float]]:
-        """Yield a function that tells the objective after a few iterations, each time from the present basis."""
-        basis = self.highs.getBasis()
+    @property
+    def basis(self) -> highspy.HighsBasis:
+        return self.highs.getBasis()
 
-        def probe() -> float:
-            self.highs.run()
-            self.iterations += self.highs.getInfo().simplex_iteration_count + 1
-            status, objective = self.highs.getModelStatus(), self.highs.getObjectiveValue()
-            self.highs.setBasis(basis)
-            return math.inf if status == Status.kInfeasible else objective
-
-        self.highs.setOptionValue("simplex_iteration_limit", iterations)
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        try:
-            yield probe
-        finally:
-            self.highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
-            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", EDGE)
+    def restore(self, basis: highspy.HighsBasis, height: int) -> None:
+        """Start the next solve from a basis of when there were `height` rows."""
+        if height < self.height:
+            longer = highspy.HighsBasis()
+            longer.col_status, longer.valid, longer.alien = basis.col_status, True, False
+            longer.row_status = basis.row_status + [highspy.HighsBasisStatus.kBasic] * (self.height - height)
+            basis = longer
+        self.highs.setBasis(basis)
 
     @property
     def duals(self) -> Vector:

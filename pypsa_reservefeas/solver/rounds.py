@@ -22,7 +22,6 @@ class Rounds:
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
         self.counts, self.patience = self.master.counts, 0
-        self.best: Vector | None = None  # the master's columns at the best schedule
         scenarios = self.stages.scenarios
         equations = (scenarios.row_lower == scenarios.row_upper).any(axis=0)
         self.has_storage = bool((equations & (scenarios.first < scenarios.last)).any())
@@ -34,10 +33,10 @@ class Rounds:
         cost = self.watch.cost
         return cost - 0.999 * self.watch.allowance(cost) if cost < np.inf else cost
 
-    def estimate(self, limits: Cube) -> float:
+    def estimate(self, limits: Cube, cutoff: float = np.inf) -> float:
         """Return the master's cost within limits on the counts, quickly. It is no bound: idle units stay idle."""
         self.counts.limit(limits)
-        return self.master.lp.objective if self.master.lp.solve() else np.inf
+        return self.master.lp.objective if self.master.lp.solve(cutoff) else cutoff
 
     @property
     def values(self) -> Cube:
@@ -56,7 +55,6 @@ class Rounds:
         whole = not len(self.counts.fractional(self.values))
         if exact and whole and outcome.feasible.all() and cost < self.watch.cost:
             self.watch.found(cost, stages.values(x, outcome.y))
-            self.best = point
         error = np.inf if len(outcome.breach) else cost - self.master.lp.objective
         self.patience = PATIENCE if error > 4 * self.tolerance * abs(cost) else self.patience - 1
         return error if self.master.learn(point, x, outcome, self.tolerance * abs(cost)) else None
@@ -86,15 +84,15 @@ class Rounds:
                 break
         return bound
 
-    def settle(self, commitment: Vector, thorough: bool = False) -> None:
-        """Find a good schedule with these counts, or with `thorough` the best, if it can beat the best so far."""
+    def settle(self, commitment: Vector) -> None:
+        """Find a good schedule with these counts, if it can beat the best so far."""
         self.counts.limit(np.array([commitment, commitment]))
         lp, last = self.master.lp, None
         while lp.solve() and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
             last, slack = lp.x, self.tolerance * abs(lp.objective)
             if not self.master.touch_envelope(last, slack):
                 error = self.price()
-                if error is None or self.watch.done or (error < 3 * slack and not thorough):
+                if error is None or self.watch.done or error < 3 * slack:
                     break
 
 
