@@ -11,7 +11,7 @@ NO_RESERVE = Rules(reserves=[])
 
 def one_unit(load=60.0, snapshots=3, **columns):
     """A unit `g` of 20 to 100 MW at 10 per MWh, running, with no ramp limit unless one is given."""
-    n = pypsa.Network()
+    n = pypsa.Network(ignore_standard_types=True)
     n.set_snapshots(range(snapshots))
     n.add("Bus", "a")
     n.add("Load", "load", bus="a", p_set=load)

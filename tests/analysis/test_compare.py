@@ -59,10 +59,12 @@ def test_a_difference_within_either_gap_is_not_resolved():
     assert list(table.index[table["resolved"]]) == ["full"]
 
 
-def test_a_yardstick_that_fails_leaves_a_hole_and_says_why(caplog):
+def test_every_row_pays_for_capacity_and_one_that_fails_says_why(caplog):
+    """The battery alone can hold the reserve, which the headroom model doesn't ask of it."""
     cell = battery(30, max_hours=9, state_of_charge_initial=99, reserve_provider=True, marginal_cost=99)
-    table = rf.compare(network(unit("g", 10, p_nom=20), cell, load(20)), RULES, progress=False)
-    assert table["expected_cost"].isna().tolist() == [False, True, False, False, False, False]
+    new = plant("new", 1, p_nom=0, p_nom_extendable=True, capital_cost=4)
+    table = rf.compare(network(unit("g", 10, p_nom=20), new, cell, load(20)), RULES, progress=False)
+    assert table["expected_cost"].tolist() == pytest.approx([100, np.nan, 100, 100, 100, 100], nan_ok=True)
     assert "with headroom is missing" in caplog.text
     assert not table.columns.str.startswith("test").any()
 
@@ -90,12 +92,6 @@ def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch)
     assert np.all(fresh.generators["redispatch_cost"] == 17)
     n.loads_t.p_set *= 1.1
     assert expected.fresh_days(n) is None
-
-
-def test_every_row_pays_for_its_capacity():
-    new = plant("new", 1, p_nom=0, p_nom_extendable=True, capital_cost=4)
-    table = rf.compare(network(PARTS[0], new, load(50)), RULES, progress=False)
-    assert table["expected_cost"].tolist() == pytest.approx([50 * (1 + 4)] * 6)
 
 
 def test_a_risk_preference_is_refused():

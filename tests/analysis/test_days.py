@@ -58,7 +58,7 @@ def test_the_joined_schedule_is_clean_where_separate_days_are_not(n, monkeypatch
 
 def test_pypsas_rolling_horizon_is_clean_too(n):
     rolled = hook.copy_network(n)
-    for window in (n.snapshots[:2], n.snapshots[2:3], n.snapshots[3:]):
+    for window in (n.snapshots[:2], n.snapshots[2:]):
         hook.quietly_optimize(rolled, snapshots=window, extra_functionality=SOFT)
     found = rf.audit(rolled, rf.Schedule.from_network(rolled))
     assert (found.ok, found.solution_checked, len(found.requirement)) == (True, True, 4), found

@@ -38,7 +38,7 @@ class Solution:
     def seams(self) -> Cube:
         """Where a window of a rolling horizon began: from the schedule, not from each scenario's output."""
         record = stored_record(self.n) if self.hooked else {}
-        starts = record.get("starts", record.get("window", [])[:1])
+        starts = record.get("starts", [])
         return self.plan.problem.snapshots.map(str).isin(starts)[None, :, None]
 
     def handed_over(self, output: Cube, scheduled: Cube) -> Cube:
