@@ -68,7 +68,9 @@ def dispatch_links(program: Program) -> Dispatch:
     free = links.committable | links.extendable
     lower = times(np.where(free, np.minimum(links.min_pu, 0), links.min_pu), links.size_max)
     upper = times(np.where(free, np.maximum(links.max_pu, 0), links.max_pu), links.size_max)
-    flow = program.variable("Link-p", links.names, lower, upper, per_scenario=True, stock=True, implied=free)
+    flow = program.variable(
+        "Link-p", links.names, lower, upper, per_scenario=True, stock=True, implied=free | links.provider
+    )
     program.charge("energy", program.problem.weight * links.marginal_cost * flow, stock=True)
     nothing = Expr.constant(0, flow.shape)
     return Dispatch(flow, nothing, nothing)

@@ -3,6 +3,9 @@
 Where units are alike, forbidding one only moves its fraction to the next. A limit on their number moves the bound.
 """
 
+from copy import copy
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -45,8 +48,21 @@ class Counts:
     def __len__(self) -> int:
         return len(self.size)
 
-    def at(self, point: Vector) -> Vector:
-        return np.clip(self.coefs @ point, *self.limits)
+    def fork(self, **options: Any) -> "Counts":
+        """Return the counts of a copy of the LP."""
+        other = copy(self)
+        other.lp = self.lp.fork(**options)
+        return other
+
+    def solve(self, limits: Cube, cutoff: float = np.inf) -> float:
+        """Return the LP's objective within limits, or `cutoff` if no solution is cheaper."""
+        self.limit(limits)
+        return min(self.lp.objective, cutoff) if self.lp.solve(cutoff) else cutoff
+
+    @property
+    def values(self) -> Vector:
+        """The counts at the LP's last solution."""
+        return np.clip(self.coefs @ self.lp.x, *self.limits)
 
     def limit(self, limits: Cube) -> None:
         """Give the LP these (lower, upper) limits."""

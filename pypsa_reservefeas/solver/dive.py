@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_reservefeas.problem.parts import Cube, Vector
-from pypsa_reservefeas.solver.counts import rounded
+from pypsa_reservefeas.solver.counts import Counts, rounded
 from pypsa_reservefeas.solver.rounds import Rounds
 
 COSTLY = (
@@ -18,28 +18,47 @@ class Style(NamedTuple):
     sums: bool  # whether to round sums over alike units too. If not, small units are rounded first.
 
 
-STYLES = (Style(0.35, sums=False), Style(0.35, sums=True), Style(0.6, sums=False))  # none is always the best
+# None is always the best, so they take turns, a pair at a time.
+PAIRS = (
+    (Style(0.35, sums=False), Style(0.35, sums=True)),
+    (Style(0.6, sums=False), Style(0.2, sums=True)),
+)
 
 
-def dive(
-    rounds: Rounds, style: Style, limits: Cube, values: Vector, cost: float, beat: float
-) -> tuple[float, Vector]:
-    """Start from the master's solution within `limits`. Return a cost and whole counts, unless it can't `beat`."""
-    counts = rounds.counts
+def dive(rounds: Rounds, turn: int) -> int:
+    """Dive from the master's present solution, and price the best commitment. Return the iterations spent."""
+    forks, beat = [rounds.counts.fork() for _ in range(2)], rounds.watch.cost
+    costs = list(rounds.threads.map(_descend, forks, PAIRS[turn % len(PAIRS)], [beat] * 2))
+    for cost, fork in sorted(zip(costs, forks, strict=True), key=lambda pair: pair[0]):
+        if DEBUG:
+            print("dive", cost, fork.lp.iterations)
+        if cost < rounds.watch.cost - rounds.tolerance * abs(cost) and not rounds.watch.done:
+            rounds.master.lp.restore(fork.lp.basis, fork.lp.height)
+            rounds.settle(fork.values.round())
+    return max(fork.lp.iterations for fork in forks)
+
+
+def _descend(counts: Counts, style: Style, beat: float) -> float:
+    """Leave the LP at a whole commitment and return its cost, or return `beat` if that is no lower."""
+    limits = counts.limits
+    cost, values = counts.solve(limits, beat), counts.values
 
     def attempt(which: Vector, up: Vector) -> tuple[float, Cube, Vector]:
         narrower = rounded(limits, values, which, up)
-        return rounds.estimate(narrower, beat), narrower, rounds.values
+        return counts.solve(narrower, beat), narrower, counts.values
 
-    while cost < beat and len(open_ := counts.fractional(values)):
-        open_, doubt = open_[style.sums | (open_ < counts.singles)], abs(values - values.round())
-        order = np.argsort((doubt if style.sums else doubt * counts.size)[open_], kind="stable")
-        surest = open_[order[: max(int(style.share * len(open_)), 1)]]
+    while cost < beat and len(left := counts.fractional(values)):
+        left, doubt = left[style.sums | (left < counts.singles)], abs(values - values.round())
+        order = np.argsort((doubt if style.sums else doubt * counts.size)[left], kind="stable")
+        surest = left[order[: max(int(style.share * len(left)), 1)]]
         step = attempt(surest, values[surest] % 1 > 0.5)
-        if step[0] - cost > COSTLY * abs(cost):
+        if step[0] - cost > COSTLY * abs(cost) or step[0] >= beat:
             one = surest[[np.argmax((counts.size * doubt)[surest])]]
             step = step if len(surest) == 1 else attempt(one, values[one] % 1 > 0.5)
-            if step[0] - cost > COSTLY * abs(cost) / 2:
+            if step[0] - cost > COSTLY * abs(cost) / 2 or step[0] >= beat:
                 step = min(step, attempt(one, values[one] % 1 <= 0.5), key=lambda tried: tried[0])
         cost, limits, values = step
-    return cost if cost < beat else np.inf, values.round()
+    return counts.solve(np.array([values.round()] * 2), beat) if cost < beat else beat
+
+
+DEBUG = 0

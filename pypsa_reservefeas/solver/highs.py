@@ -36,7 +36,7 @@ class Lp:
     def __init__(
         self, cost: Vector, lower: Vector, upper: Vector, watch: Watch | None = None, **options: Any
     ) -> None:
-        self.highs, self.watch = _quiet(options), watch
+        self.highs, self.watch, self.options = _quiet(options), watch, options
         self.lower, self.upper = lower, upper
         self.highs.addVars(len(cost), lower, upper)
         self.reprice(cost)
@@ -72,11 +72,6 @@ class Lp:
     def limit_rows(self, rows: Vector, lower: Vector, upper: Vector) -> None:
         self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
-    def redefine(self, columns: Vector, lower: Any, upper: Any) -> None:
-        """Change bounds for good, so that `release` returns to these."""
-        self.lower[columns], self.upper[columns] = lower, upper
-        self.release(columns)
-
     def limit(self, columns: Vector, lower: Vector, upper: Vector) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
@@ -110,6 +105,14 @@ class Lp:
     def basis(self) -> highspy.HighsBasis:
         return self.highs.getBasis()
 
+    def fork(self, **options: Any) -> "Lp":
+        """Return a copy with the same basis, which another thread may solve."""
+        other = Lp(*np.zeros((3, 0)), self.watch, **self.options | options)
+        other.highs.passModel(self.highs.getLp())
+        other.highs.setBasis(self.basis)
+        other.x = self.x
+        return other
+
     def restore(self, basis: highspy.HighsBasis, height: int) -> None:
         """Start the next solve from a basis of when there were `height` rows."""
         if height < self.height:
@@ -123,10 +126,6 @@ class Lp:
     def duals(self) -> Vector:
         """The change in the objective for each unit by which a row's bound rises."""
         return np.array(self.solution.row_dual)
-
-    @property
-    def reduced_costs(self) -> Vector:
-        return np.array(self.solution.col_dual)
 
     def branch(
         self,

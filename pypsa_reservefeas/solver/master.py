@@ -11,7 +11,6 @@ from pypsa_reservefeas.solver.counts import Counts
 from pypsa_reservefeas.solver.cuts import Cuts, make_cuts
 from pypsa_reservefeas.solver.envelope import Envelope
 from pypsa_reservefeas.solver.highs import Lp
-from pypsa_reservefeas.solver.idle import Idle
 from pypsa_reservefeas.solver.reach import selector
 from pypsa_reservefeas.solver.recourse import Outcome
 from pypsa_reservefeas.solver.stages import Stages, widened
@@ -35,7 +34,7 @@ class Master:
         cost[: self.size], lower[: self.size], upper[: self.size] = stages.cost, stages.lower, stages.upper
         cost[self.cell], lower[self.gain] = self.unit, 0
         self.lp = Lp(cost, lower, upper, watch, dual_simplex_cost_perturbation_multiplier=0.0)
-        self.idle = Idle(self.lp, stages.owner(), *stages.rows())
+        self.lp.add(*stages.rows())
         self.counts = Counts(matrix, self.lp)
         self.lp.add(envelope.demand.coefs.tocsr(), -envelope.demand.const.min(axis=0))
         steps, coefs = envelope.chain()
@@ -93,17 +92,17 @@ class Master:
         self._add_tangents(tangents, wanted)
         return bool(wanted.any())
 
-    def solve(self, tolerance: float) -> float:
-        """Return the LP's bound, which is infinite if it has no solution.
+    def solve(self, tolerance: float, cutoff: float) -> float:
+        """Return the LP's objective, or `cutoff` if no solution is cheaper.
 
         Tangents are added until they miss the envelope by less than a share `tolerance` of the cost.
         """
         last = None
-        while (bound := self.idle.solve(tolerance)) < np.inf:
+        while self.lp.solve(cutoff):
             stuck, last = np.array_equal(last, self.lp.x), self.lp.x
-            if stuck or not self.touch_envelope(self.lp.x, tolerance * abs(bound)):
-                break
-        return bound
+            if stuck or not self.touch_envelope(last, tolerance * abs(self.lp.objective)):
+                return self.lp.objective
+        return cutoff
 
     def learn(self, point: Vector, x: Vector, outcome: Outcome, tolerance: float) -> bool:
         """Add the cuts, made at x, that `point` breaks by more than `tolerance` in all. Return whether there were any."""

@@ -99,6 +99,11 @@ class Matrix:
         return np.concatenate([np.indices(v.cols.shape)[0].ravel() for v in self.program.variables.values()])
 
     @cached_property
+    def redispatch(self) -> Cube:
+        """The columns of D⁺ and D⁻, as (direction, snapshot, generator)."""
+        return np.array([self.program.variables[f"Generator-redispatch_{d}"].cols for d in ("up", "down")])
+
+    @cached_property
     def expected_cost(self) -> Vector:
         return self.probability @ np.broadcast_to(self.cost, (len(self.probability), self.program.width))
 

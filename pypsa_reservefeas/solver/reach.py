@@ -24,6 +24,7 @@ class Reach:
     tightest: Vector  # what the right side is in at least one scenario
     least: Vector  # the fixed bounds of every y
     most: Vector
+    opposite: Vector  # the D⁻ of each D⁺ and the reverse; -1 for any other y
 
     def selectors(self, count: int) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the matrices that give, from x, each y's highest and its lowest value, or 0 without one."""
@@ -45,10 +46,18 @@ class Reach:
         shift = rising @ floor
 
         # One scenario attains the term's other extreme, and there the remaining terms are at least their least.
+        # D⁺ and D⁻ are never both above 0, so the scenario with the highest of one also has the lowest of the other.
         terms = self.on_y.tocoo()
-        kept = np.isfinite(self.loosest[terms.row]) & ((terms.data > 0) | has_low[terms.col])
+        other = self.opposite[terms.col]
+        facing = np.where(other >= 0, self.on_y[terms.row, other], 0) if terms.nnz else terms.data
+        kept = np.isfinite(self.loosest[terms.row]) & ((terms.data > 0) | (facing <= 0))
         row, y, size = terms.row[kept], terms.col[kept], abs(terms.data[kept])
-        attained = easiest[row] + sparse.diags_array(size) @ (highs - lows)[y]
+        also, spread = np.maximum(-facing, 0)[kept] * (terms.data[kept] > 0), highs - lows
+        attained = (
+            easiest[row]
+            + sparse.diags_array(size) @ spread[y]
+            + sparse.diags_array(also) @ spread[other[kept]]
+        )
         varied = np.flatnonzero((self.tightest < self.loosest) | ~np.isin(np.arange(len(shift)), row))
         coefs = sparse.vstack([attained, easiest[varied], (lows - highs)[self.low]], format="csr")
         coefs.eliminate_zeros()
@@ -82,11 +91,14 @@ def find_reach(matrix: Matrix, rows: RowSet) -> tuple[Reach, Vector]:
     loosest, tightest = (np.concatenate([extreme(b, axis=0) for b in limits]) for extreme in (np.max, np.min))
     on_y = coefs[:, np.flatnonzero(later)]
     rewarded = np.isfinite(loosest) @ (on_y < 0).astype(float) > 0
+    up, down = np.searchsorted(np.flatnonzero(later), matrix.redispatch.reshape(2, -1))
+    opposite = np.full(later.sum(), -1)
+    opposite[up], opposite[down] = down, up
     reach = Reach(
         np.flatnonzero(tracked[later]),
         np.flatnonzero(rewarded),
         *(coefs[:, np.flatnonzero(~later)], on_y, loosest, tightest),
-        *(matrix.lower[0, later], matrix.upper[0, later]),
+        *(matrix.lower[0, later], matrix.upper[0, later], opposite),
     )
     steady = (rows.lower == rows.lower[:1]).all(axis=0) & (rows.upper == rows.upper[:1]).all(axis=0)
     return reach, usable & steady & (terms == 1)
@@ -96,13 +108,9 @@ def _of_units(matrix: Matrix) -> Vector:
     """Return a mask of the columns in which units answer a scenario."""
     program, mask = matrix.program, np.zeros(matrix.program.width, bool)
     generators, links = program.problem.generators, program.problem.links
-    for name, fleet in (
-        ("Generator-redispatch_up", generators),
-        ("Generator-redispatch_down", generators),
-        ("Link-p", links),
-    ):
-        if len(fleet):
-            mask[program.variables[name].cols[:, fleet.is_unit]] = True
+    mask[matrix.redispatch[..., generators.is_unit]] = True
+    if len(links):
+        mask[program.variables["Link-p"].cols[:, links.is_unit]] = True
     return mask
 
 

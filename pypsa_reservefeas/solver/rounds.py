@@ -1,5 +1,6 @@
 """Rounds between the master and the scenarios: a point, its true cost, and the cuts that it earns."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ PATIENCE = 8  # fractional commitments are priced until this many in a row have 
 
 
 class Rounds:
-    def __init__(self, matrix: Matrix, watch: Watch, client: Any = None) -> None:
-        self.stages, self.watch = split(matrix), watch
+    def __init__(self, matrix: Matrix, watch: Watch, threads: Executor, client: Any = None) -> None:
+        self.stages, self.watch, self.threads = split(matrix), watch, threads
         weights = _groups(matrix)
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
@@ -33,16 +34,6 @@ class Rounds:
         cost = self.watch.cost
         return cost - 0.999 * self.watch.allowance(cost) if cost < np.inf else cost
 
-    def estimate(self, limits: Cube, cutoff: float = np.inf) -> float:
-        """Return the master's cost within limits on the counts, quickly. It is no bound: idle units stay idle."""
-        self.counts.limit(limits)
-        return self.master.lp.objective if self.master.lp.solve(cutoff) else cutoff
-
-    @property
-    def values(self) -> Cube:
-        """The counts at the master's last solution."""
-        return self.counts.at(self.master.lp.x)
-
     def price(self, exact: bool = True) -> float | None:
         """Try the master's last solution in every scenario. If not `exact`, rows across snapshots are ignored.
 
@@ -52,7 +43,7 @@ class Rounds:
         x = stages.reach.widest(point)
         outcome = self.workers.solve(x, self.watch, exact)
         cost = stages.cost @ x + stages.matrix.probability @ outcome.cost
-        whole = not len(self.counts.fractional(self.values))
+        whole = not len(self.counts.fractional(self.counts.values))
         if exact and whole and outcome.feasible.all() and cost < self.watch.cost:
             self.watch.found(cost, stages.values(x, outcome.y))
         error = np.inf if len(outcome.breach) else cost - self.master.lp.objective
@@ -69,12 +60,12 @@ class Rounds:
         """
         self.counts.limit(limits)
         last = None
-        while (bound := self.master.solve(self.tolerance)) < np.inf:
+        while (bound := self.master.solve(self.tolerance, self.cutoff)) < np.inf:
             if report:
                 self.watch.proved(bound)
             if bound >= self.cutoff or np.array_equal(last, self.master.lp.x):
                 break
-            last, fractional = self.master.lp.x, len(self.counts.fractional(self.values)) > 0
+            last, fractional = self.master.lp.x, len(self.counts.fractional(self.counts.values)) > 0
             if branching and fractional:
                 if self.patience > 0:
                     self.price()
@@ -88,7 +79,7 @@ class Rounds:
         """Find a good schedule with these counts, if it can beat the best so far."""
         self.counts.limit(np.array([commitment, commitment]))
         lp, last = self.master.lp, None
-        while lp.solve() and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
+        while lp.solve(self.watch.cost) and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
             last, slack = lp.x, self.tolerance * abs(lp.objective)
             if not self.master.touch_envelope(last, slack):
                 error = self.price()

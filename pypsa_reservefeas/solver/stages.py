@@ -70,8 +70,7 @@ class Stages:
     matrix: Matrix
     reach: Reach
     scenarios: Scenarios
-    columns: Vector  # for each x: its column in the matrix, or that of the y whose reach it is
-    cost: Vector
+    cost: Vector  # of each x, as are the bounds
     lower: Vector
     upper: Vector
 
@@ -81,15 +80,6 @@ class Stages:
         rules = widened(first.coefs[0][:, np.flatnonzero(~self.matrix.per_scenario)], len(self.cost))
         lower = np.concatenate([first.lower[0], np.full(len(most), -np.inf)])
         return sparse.vstack([rules, reach], format="csr"), lower, np.concatenate([first.upper[0], most])
-
-    def owner(self) -> Vector:
-        """Return the position of the committable generator that each x belongs to, or -1."""
-        program = self.matrix.program
-        fleet, owner = program.problem.generators, np.full(program.width, -1)
-        for name, v in program.variables.items():
-            if name.startswith("Generator-"):
-                owner[v.cols] = fleet.names[fleet.committable].get_indexer(v.names)
-        return owner[self.columns]
 
     def values(self, x: Vector, y: Cube) -> Cube:
         """Join the two stages again, as (scenario, column of the matrix)."""
@@ -106,26 +96,15 @@ def obstacle(matrix: Matrix) -> str | None:
         return "efficiencies, unit ranges or load shares differ between scenarios"
     if not (np.isfinite(matrix.lower).all() and np.isfinite(matrix.upper).all()):
         return "an asset has no finite limit"
-    if (matrix.lower > matrix.upper).any() or (_plants(matrix)[2].const.sum(axis=1) < -1e-9).any():
+    if (matrix.lower > matrix.upper).any() or (matrix.room.sum(axis=1) < -1e-9).any():
         return "an asset's lower limit exceeds its upper limit"
     rows = matrix.second.take(matrix.second.role != "plant")
-    up, down = _plants(matrix)[:2]
+    up, down = matrix.redispatch.reshape(2, -1)
     together = rows.coefs[0][:, up] + rows.coefs[0][:, down]
     rewards = [(sign * together > 1e-9).sum(axis=1) > 0 for sign in (-1, 1)]
     if (rewards[0] & (rows.upper < np.inf)).any() or (rewards[1] & (rows.lower > -np.inf)).any():
         return "a constraint rewards redispatching a generator up and down at once"
     return None if later.any() else "there is nothing to decide in the scenarios"
-
-
-def _plants(matrix: Matrix) -> tuple[Vector, Vector, Bound]:
-    """Return the columns of the plants' D⁺ and D⁻, and their room: const is (scenario, direction, column)."""
-    program = matrix.program
-    plants = ~program.problem.generators.is_unit
-    up, down = (
-        program.variables[f"Generator-redispatch_{d}"].cols[:, plants].ravel() for d in ("up", "down")
-    )
-    coefs = sparse.vstack([as_sparse(room, program.width) for room in program.plant_room], format="csr")
-    return up, down, Bound(matrix.room, coefs)
 
 
 def split(matrix: Matrix) -> Stages:
@@ -136,19 +115,15 @@ def split(matrix: Matrix) -> Stages:
     rows = rows.take(~implied)
     width = len(early) + len(reach.high) + len(reach.low)
 
-    up, down, room = _plants(matrix)
-    up, down = np.searchsorted(late, up), np.searchsorted(late, down)
-    paired = np.concatenate([up, down])
+    program = matrix.program
+    paired = np.searchsorted(late, matrix.redispatch[..., ~program.problem.generators.is_unit].ravel())
     partner = np.full(len(late), -1)
-    partner[paired] = np.concatenate([down, up])
-    lower = matrix.lower[:, late]
-    upper = matrix.upper[:, late] + np.zeros((len(room.const), 1))
-    upper[:, paired], upper[:, reach.high], lower[:, reach.low] = (
-        room.const.reshape(len(room.const), -1),
-        0,
-        0,
-    )
-    rooms = selector(paired, len(late)).T @ widened(room.coefs[:, early], width)
+    partner[paired] = reach.opposite[paired]
+    lower, upper = matrix.lower[:, late], matrix.upper[:, late] + np.zeros((len(matrix.room), 1))
+    upper[:, paired] = matrix.room.reshape(len(matrix.room), -1)
+    upper[:, reach.high] = lower[:, reach.low] = 0
+    room = sparse.vstack([as_sparse(side, program.width) for side in program.plant_room], format="csr")
+    rooms = selector(paired, len(late)).T @ widened(room[:, early], width)
     highs, lows = reach.selectors(len(late))
 
     on_y, snapshot = rows.coefs[0][:, late], matrix.snapshot[late]
@@ -171,7 +146,6 @@ def split(matrix: Matrix) -> Stages:
         matrix,
         reach,
         scenarios,
-        columns,
         cost,
         matrix.lower.max(axis=0)[columns],
         matrix.upper.min(axis=0)[columns],

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from pypsa_reservefeas.problem.parts import Cube, Vector
-from pypsa_reservefeas.solver.counts import rounded
-from pypsa_reservefeas.solver.dive import STYLES, dive
+from pypsa_reservefeas.solver.counts import Counts, rounded
+from pypsa_reservefeas.solver.dive import dive
 from pypsa_reservefeas.solver.rounds import Rounds
 from pypsa_reservefeas.solver.watch import Infeasible
 
 DEBUG = 0
 PRIOR = 2
-EDGE = 1
-BASIS = 1
+DEVEX = 1  # of HiGHS's pricing rules, the one that needs no set-up after a change of basis
 PATIENCE = 3  # stop looking at counts after this many in a row that are no better
-DIVING = 0.25  # share of the simplex iterations that may go into dives
+DIVING = 0.5  # share of the simplex iterations that may go into dives
 
 
 @dataclass(order=True)
@@ -35,12 +34,10 @@ class Tree:
         self.gain, self.tries = np.zeros(
             (2, 2, len(self.counts))
         )  # by direction and count, for a change of 1
-        self.dives, self.dived = 0, self.lp.iterations // 2
+        self.dives, self.diving, self.branching = 0, self.lp.iterations / 2, 0  # the last two in iterations
 
     def solve(self) -> None:
         """Close the watch's gap."""
-        self.rounds.estimate(self.counts.widest)
-        self.lp.highs.setOptionValue("simplex_dual_edge_weight_strategy", EDGE)
         nodes = [Node(self.watch.bound, self.watch.bound, (), (self.lp.basis, self.lp.height))]
         while nodes and not self.watch.done:
             for child in self._visit(heapq.heappop(nodes)):
@@ -56,25 +53,16 @@ class Tree:
         for side, count, limit in node.steps:
             limits[side, count] = limit
         if bound < rounds.cutoff:
-            if BASIS:
-                self.lp.restore(*node.start)
+            self.lp.restore(*node.start)
             bound = max(bound, rounds.converge(limits, branching=True))
-        values, cost = rounds.values, self.lp.objective
+        values = self.counts.values
         if bound >= rounds.cutoff or not len(self.counts.fractional(values)):
             self.closed = min(self.closed, bound)
             return []
-        here = Node(bound, cost, node.steps, (self.lp.basis, self.lp.height))
-        children, before = self._branch(here, limits, values), self.lp.iterations
-        if self.dived <= DIVING * before or self.watch.values is None:
+        children = self._branch(Node(bound, self.lp.objective, node.steps, node.start), limits, values)
+        if self.diving <= DIVING * self.branching or self.watch.values is None:
             self.dives += 1
-            if BASIS:
-                self.lp.restore(*here.start)
-            found, commitment = dive(
-                rounds, STYLES[self.dives % len(STYLES)], limits, values, cost, self.watch.cost
-            )
-            if found < self.watch.cost:
-                rounds.settle(commitment)
-            self.dived += self.lp.iterations - before
+            self.diving += dive(rounds, self.dives)
         return children
 
     def _branch(self, node: Node, limits: Cube, values: Vector) -> list[Node]:
@@ -93,7 +81,7 @@ class Tree:
             return float(np.clip(gains[:, count], most / 1000, most).prod())
 
         def split(count: int) -> None:
-            tried[count] = [self._child(node, limits, values, count, up) for up in (False, True)]
+            tried[count] = self._children(node, limits, values, count)
             gains[:, count] = np.clip([child.estimate - node.estimate for child in tried[count]], 0, most)
             self.gain[:, count] += gains[:, count] / change[:, count].clip(min=0.05)
             self.tries[:, count] += 1
@@ -121,15 +109,14 @@ class Tree:
             )
         return tried[best]
 
-    def _child(self, node: Node, limits: Cube, values: Vector, count: int, up: bool) -> Node:
-        narrower, side = rounded(limits, values, np.array([count]), np.array([up])), int(not up)
-        if BASIS:
-            self.lp.restore(*node.start)
-        estimate = self.rounds.estimate(narrower, self.rounds.cutoff)
-        bound = node.bound if len(self.rounds.master.idle.units) else max(node.bound, estimate)
-        return Node(
-            bound,
-            estimate,
-            (*node.steps, (side, count, narrower[side, count])),
-            (self.lp.basis, self.lp.height),
-        )
+    def _children(self, node: Node, limits: Cube, values: Vector, count: int) -> list[Node]:
+        """Solve the two sides of a count, each in its own thread."""
+        forks = [self.counts.fork(simplex_dual_edge_weight_strategy=DEVEX) for _ in range(2)]
+        sides = [rounded(limits, values, np.array([count]), np.array([up])) for up in (False, True)]
+        costs = list(self.rounds.threads.map(Counts.solve, forks, sides, [self.rounds.cutoff] * 2))
+        self.branching += max(fork.lp.iterations for fork in forks)
+        steps = [(1, count, sides[0][1, count]), (0, count, sides[1][0, count])]
+        return [
+            Node(max(cost, node.bound), cost, (*node.steps, step), (fork.lp.basis, fork.lp.height))
+            for cost, step, fork in zip(costs, steps, forks, strict=True)
+        ]
