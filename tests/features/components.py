@@ -92,6 +92,9 @@ def assets():
         sound.edit(2 * ((600 + 3000) / 2 + 60), "g", p_nom={"in": 100, "out": 0}),
     )
 
+    derated = ONE.edit((600 + 40 * 10 + 20 * 50) / 2, "g", p_max_pu={"whole": 1, "half": 0.5})
+    yield "A unit that is derated in some scenarios", derated, ONE
+
     yield (
         "Negative loads",
         SHARE.but(400 + 4 * 3, load(-20, "roof")),

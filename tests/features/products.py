@@ -107,6 +107,10 @@ def delivery():
         30 * 50 + 70 * 10 + 5 + 5 * 20, *both, line("a", "b", 20), reserves=[down(10, deliverable=True)]
     )
     yield "`deliverable=True`", sent, sent.but(400 + 10, reserves=[up(10)]), back
+    # A load beside g takes 40% of a call in the low scenario, but none in the high one, which still decides.
+    uneven = sent.but(sent.cost + 100, load({"low": 20, "high": 0}, "west"))
+    row = "`deliverable=True` where the loads' proportions differ by scenario"
+    yield row, uneven, uneven.but(500 + 10, reserves=[up(10)])
 
 
 def providers():

@@ -98,7 +98,11 @@ def of_the_paper(seed, d=None):
     """Only what the literal model knows. The reserves are one share each way."""
     d = d or Dice(seed)
     parts = [_unit(d, f"g{i}") for i in range(d.pick(2, 3, 3, 4))]
-    parts += [plant("wind", d.pick(0, 0, -8), bus=d.bus(), p_nom=60, p_max_pu=d.uncertain(d.series, 0, 1))]
+    parts += [
+        plant("wind", d.pick(0, 0, -8), bus=d.bus(), p_nom=60, p_max_pu=d.uncertain(d.series, 0, 1)).but(
+            carrier="wind"
+        )
+    ]
     if d.chance(0.4):
         slow = d.sometimes(0.4, ramp_limit_up=0.3, ramp_limit_down=0.3, p_min_pu=0.1, p_init=15)
         parts += [plant("plant", d.number(10, 90), bus=d.bus(), p_nom=40, **slow)]
@@ -204,3 +208,16 @@ def as_stock_pypsa_solves_it(seed):
         if p.columns.get("committable"):
             parts[i] = p.but(**dict.fromkeys(ramps, d.pick(0.5, 0.8, nan)), redispatch_cost=0, p_init=nan)
     return base.but(nan, *parts, reserves=[], redispatch_cost=0, shedding_cost=1e5)
+
+
+def with_twins(seed):
+    """A case of the paper whose units have copies: exact ones, and ones that differ in a single column."""
+    d = Dice(seed)
+    d.snapshots = d.pick(3, 4, 6)
+    base = of_the_paper(seed, d)
+    units = [p.but(p_max_pu=1) for p in base.parts if p.name in ("g0", "g1")]
+    changes = [{}, {}, {"bus": d.bus()}, {"up_time_before": 0}, {"min_up_time": 3}, {"start_up_cost": 20}]
+    changes += [{"ramp_limit_up": 0.2}, {"reserve_up_cost": 0}, {"marginal_cost": d.number(0, 60)}]
+    units = [p.but(p_nom=50, p_init=d.pick(nan, 25), reserve_up_init=0, reserve_down_init=0) for p in units]
+    twins = [Part(p.component, f"{p.name} {k}", p.columns | d.pick(*changes)) for p in units for k in "bc"]
+    return base.but(nan, *units, *twins)

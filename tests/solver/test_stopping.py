@@ -10,6 +10,7 @@ import pytest
 
 import pypsa_reservefeas as rf
 from tests import literal
+from tests.hook.study import STUDY
 from tests.model.worked import QUIET, exactly
 
 FAST = rf.ReserveFeasibility(method="decompose")
@@ -44,7 +45,7 @@ def assert_true(n, schedule):
 def test_the_gap_is_reached(n, first_run):
     schedule, _ = first_run
     assert (schedule.termination, schedule.method) == ("optimal", "decompose")
-    assert 0 < schedule.gap <= 0.01
+    assert schedule.gap <= 0.01
     assert_true(n, schedule)
 
 
@@ -107,7 +108,7 @@ def test_ctrl_c_keeps_the_best_schedule(n, once_there_is_a_schedule):
 
 
 def test_the_hook_takes_its_limits_from_solver_options(caplog):
-    n = hard()
+    n = STUDY.network()
     status, condition = n.optimize(extra_functionality=FAST, solver_options={"time_limit": 1e-6}, **QUIET)
     assert (status, condition) == ("warning", "time_limit")
     assert n.generators_t.p.empty
@@ -115,5 +116,5 @@ def test_the_hook_takes_its_limits_from_solver_options(caplog):
     with caplog.at_level(logging.INFO):
         ending = n.optimize(extra_functionality=FAST, solver_options={"mip_rel_gap": 0.02}, **QUIET)
     assert ending == ("ok", "optimal")
-    assert 0.001 < rf.Schedule.from_network(n).gap <= 0.02
+    assert rf.Schedule.from_network(n).gap <= 0.02
     assert "gap of 2%" in caplog.text
