@@ -1,6 +1,7 @@
 """Unit commitment as PyPSA's users run it today: on the expected day, with or without a headroom reserve."""
 
 import time
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,9 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
     demand = pd.DataFrame(problem.expected(loads.demand).clip(min=0), n.snapshots, loads.names + SHEDDING)
     peak = demand.max().clip(lower=1)
     buses, price = problem.buses[loads.bus].to_numpy(), problem.rules.shedding_cost
-    n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "pandas infers", FutureWarning)  # about PyPSA's options, not ours
+        n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
 
     options: dict[str, Any] = {"mip_rel_gap": gap} | (
         {} if time_limit is None else {"time_limit": float(time_limit)}

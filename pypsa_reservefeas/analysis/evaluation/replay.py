@@ -35,9 +35,9 @@ def _solve(scenarios: Scenarios, spill: Vector) -> tuple[Cube, Vector]:
 
     # The model has no spill, so a scenario that can do without must, even where spilling would be cheaper.
     strict = replace(scenarios, upper=replace(scenarios.upper, const=scenarios.upper.const * ~spill))
-    least = _reach(strict.on_y, strict.lower.const, strict.upper.const)[0]
-    unavoidable = (least > strict.row_upper + SPILLED).any(axis=1)
-    for s in np.flatnonzero(kept & ~unavoidable & (y[:, spill] > SPILLED).any(axis=1)):
+    spilling = np.flatnonzero(kept & (y[:, spill] > SPILLED).any(axis=1))
+    least = _reach(strict.on_y, strict.lower.const[spilling], strict.upper.const[spilling])[0]
+    for s in spilling[(least <= strict.row_upper[spilling] + SPILLED).all(axis=1)]:
         alone = Batch(strict.take(np.array([s]))).solve(NOTHING)
         y[s] = alone.y[0] if alone.feasible[0] else y[s]
     return y, kept
