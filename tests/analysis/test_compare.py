@@ -8,6 +8,9 @@ import pypsa_reservefeas as rf
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.analysis.comparison import expected
 from pypsa_reservefeas.analysis.comparison.result import tabulate
+from pypsa_reservefeas.analysis.comparison.stock import solve_stock
+from pypsa_reservefeas.problem import read_problem
+from tests.analysis.small import NO_RESERVE
 from tests.model.build import battery, load, network, plant, unit
 from tests.model.worked import up
 
@@ -59,11 +62,16 @@ def test_a_difference_within_either_gap_is_not_resolved():
     assert list(table.index[table["resolved"]]) == ["full"]
 
 
-def test_every_row_pays_for_capacity_and_one_that_fails_says_why(caplog):
+def test_a_stock_schedule_pays_for_its_capacity():
+    n = network(PARTS[0], plant("new", 1, p_nom=0, p_nom_extendable=True, capital_cost=4), load(50))
+    schedule = solve_stock(n, read_problem(n, NO_RESERVE), 0, None)
+    assert rf.evaluate(n, schedule, progress=False).expected_cost == pytest.approx(50 * (1 + 4))
+
+
+def test_a_yardstick_that_fails_leaves_a_hole_and_says_why(caplog):
     """The battery alone can hold the reserve, which the headroom model doesn't ask of it."""
     cell = battery(30, max_hours=9, state_of_charge_initial=99, reserve_provider=True, marginal_cost=99)
-    new = plant("new", 1, p_nom=0, p_nom_extendable=True, capital_cost=4)
-    table = rf.compare(network(unit("g", 10, p_nom=20), new, cell, load(20)), RULES, progress=False)
+    table = rf.compare(network(plant("g", 5), cell, load(20)), RULES, progress=False)
     assert table["expected_cost"].tolist() == pytest.approx([100, np.nan, 100, 100, 100, 100], nan_ok=True)
     assert "with headroom is missing" in caplog.text
     assert not table.columns.str.startswith("test").any()

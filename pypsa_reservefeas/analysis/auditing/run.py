@@ -81,6 +81,6 @@ def _unchecked(plan: Plan, why_not: str) -> Iterator[str]:
         return
     yield f"{why_not}, so redispatch, balance and line limits were not checked."
     if any(len(branches) for branches in plan.problem.branches):
-        yield "Stranded reserve is an estimate, from the flows of the scheduled dispatch alone."
+        yield "Stranded reserve is estimated from the scheduled flows. Redispatch can strand far more."
     if any(np.any(list(reserves_of(holding).values())) for holding in plan.holdings[1:]):
         yield "The reserve of links and storage units was checked against their size, not their operation."

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
-from pypsa_reservefeas.problem import Problem, Product
+from pypsa_reservefeas.problem import Fleet, Problem, Product
 from pypsa_reservefeas.problem.parts import Cube
 from pypsa_reservefeas.schedule import Schedule
 
@@ -21,6 +21,8 @@ SHEDDING = " (shedding)"
 
 def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: float | None) -> Schedule:
     """Call `n.optimize()` on a copy of `day`, with headroom for the products of `problem`, if it has any."""
+    if problem.products:
+        _check_holders(problem.holders[0])
     started = time.perf_counter()
     n = hook.copy_network(day)
     loads = problem.loads
@@ -66,13 +68,16 @@ def _capital_cost(n: pypsa.Network) -> float:
     return float(sum(prices.reindex(v.labels.values).fillna(0) @ v.solution.fillna(0).values for v in sizes))
 
 
-def _add_headroom(n: pypsa.Network, problem: Problem) -> None:
-    """Output and reserve fit a generator's range, and nothing more is asked: no ramp, no second hour."""
-    m, units = n.model, problem.holders[0]
+def _check_holders(units: Fleet) -> None:
     for name in units.names[units.extendable]:
         raise UnsupportedError(f"Generator {name!r} holds reserve and is extendable.")
     if not len(units):
         raise UnsupportedError("No generator can hold reserve.")
+
+
+def _add_headroom(n: pypsa.Network, problem: Problem) -> None:
+    """Output and reserve fit a generator's range, and nothing more is asked: no ramp, no second hour."""
+    m, units = n.model, problem.holders[0]
     coords = {"snapshot": n.snapshots, "name": units.names}
 
     def array(cube: Cube) -> xr.DataArray:
