@@ -36,6 +36,7 @@ class Counts:
         columns, starts = np.concatenate([np.zeros(0, int), *sets]), np.concatenate([[0], lengths.cumsum()])
         self.coefs = sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(sets), len(lp.x)))
         self.size, self.singles = self.coefs @ sizes / lengths, len(self.columns)
+        self.weight = self.size * np.where(np.arange(len(sets)) < self.singles, 1, 2)  # a sum decides more
         self.first_row = lp.height
         lp.add(self.coefs[self.singles :], -np.inf, np.inf)
         self.widest = np.array([np.zeros(len(sets)), lengths])

@@ -25,10 +25,10 @@ PAIRS = (
 )
 
 
-def dive(rounds: Rounds, turn: int) -> int:
+def dive(rounds: Rounds, turn: int, budget: float) -> int:
     """Dive from the master's present solution, and price the best commitment. Return the iterations spent."""
     forks, beat = [rounds.counts.fork() for _ in range(2)], rounds.watch.cost
-    costs = list(rounds.threads.map(_descend, forks, PAIRS[turn % len(PAIRS)], [beat] * 2))
+    costs = list(rounds.threads.map(_descend, forks, PAIRS[turn % len(PAIRS)], [beat] * 2, [budget] * 2))
     for cost, fork in sorted(zip(costs, forks, strict=True), key=lambda pair: pair[0]):
         if DEBUG:
             print("dive", cost, fork.lp.iterations)
@@ -38,7 +38,7 @@ def dive(rounds: Rounds, turn: int) -> int:
     return max(fork.lp.iterations for fork in forks)
 
 
-def _descend(counts: Counts, style: Style, beat: float) -> float:
+def _descend(counts: Counts, style: Style, beat: float, budget: float) -> float:
     """Leave the LP at a whole commitment and return its cost, or return `beat` if that is no lower."""
     limits = counts.limits
     cost, values = counts.solve(limits, beat), counts.values
@@ -48,6 +48,8 @@ def _descend(counts: Counts, style: Style, beat: float) -> float:
         return counts.solve(narrower, beat), narrower, counts.values
 
     while cost < beat and len(left := counts.fractional(values)):
+        if counts.lp.iterations > budget:
+            return beat
         left, doubt = left[style.sums | (left < counts.singles)], abs(values - values.round())
         order = np.argsort((doubt if style.sums else doubt * counts.size)[left], kind="stable")
         surest = left[order[: max(int(style.share * len(left)), 1)]]

@@ -13,7 +13,6 @@ from pypsa_reservefeas.solver.rounds import Rounds
 from pypsa_reservefeas.solver.watch import Infeasible
 
 DEBUG = 0
-PRIOR = 2
 DEVEX = 1  # of HiGHS's pricing rules, the one that needs no set-up after a change of basis
 PATIENCE = 3  # stop looking at counts after this many in a row that are no better
 DIVING = 0.5  # share of the simplex iterations that may go into dives
@@ -34,6 +33,7 @@ class Tree:
         self.gain, self.tries = np.zeros(
             (2, 2, len(self.counts))
         )  # by direction and count, for a change of 1
+        self.budget = self.lp.iterations + 2000
         self.dives, self.diving, self.branching = 0, self.lp.iterations / 2, 0  # the last two in iterations
 
     def solve(self) -> None:
@@ -62,15 +62,16 @@ class Tree:
         children = self._branch(Node(bound, self.lp.objective, node.steps, node.start), limits, values)
         if self.diving <= DIVING * self.branching or self.watch.values is None:
             self.dives += 1
-            self.diving += dive(rounds, self.dives)
+            self.diving += dive(
+                rounds, self.dives, self.budget * (2**self.dives if self.watch.values is None else 1)
+            )
         return children
 
     def _branch(self, node: Node, limits: Cube, values: Vector) -> list[Node]:
         """A count is tried both ways the first time. After that, what it has gained predicts what it will."""
         counts, change = self.counts, np.array([values % 1, 1 - values % 1])
-        prior = counts.size * np.where(np.arange(len(counts)) < counts.singles, 1, PRIOR)
-        scale = (self.gain.sum() + 1) / ((self.tries * prior).sum() + 1)
-        gains = change * np.where(self.tries > 0, self.gain / self.tries.clip(min=1), scale * prior)
+        scale = (self.gain.sum() + 1) / ((self.tries * counts.weight).sum() + 1)
+        gains = change * np.where(self.tries > 0, self.gain / self.tries.clip(min=1), scale * counts.weight)
         most = (
             min(self.rounds.cutoff - node.estimate, 0.03 * abs(node.estimate))
             + self.watch.allowance(node.bound) / 100

@@ -1,0 +1,36 @@
+"""docs/model.md names every constraint that the hook adds, and no other."""
+
+import re
+from pathlib import Path
+
+from pypsa_reservefeas import Reserve, ReserveFeasibility, ieee24
+from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.hook.graft import DEFINITION
+from pypsa_reservefeas.problem import read_problem
+
+PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
+DOCUMENTED = [
+    re.sub("<.*?>", "[^-]+", name) for name in re.findall(r"^\| `(\w+-[^`]+)` \|", PAGE, re.MULTILINE)
+]
+PRODUCTS = [
+    Reserve("up", name="fast", mw=20, largest_unit=True, response_minutes=10, deliverable=True),
+    Reserve("up", name="slow", mw=20, spinning=False),
+    Reserve("down", mw=20),
+]
+
+
+def added(**options):
+    n = ieee24(scenarios=2)
+    n.add("StorageUnit", "battery", bus=n.generators.bus.iloc[0], p_nom=10, reserve_provider=True)
+    names = n.generators.index.get_level_values("name")
+    n.generators["quick_start"] = names == "g4"
+    n.generators.loc[names.isin(["g5", "w1"]), ["p_nom_extendable", "p_nom_max"]] = True, 200.0
+    n.generators.loc[(n.scenarios[0], "g2"), "p_max_pu"] = 0.0
+    problem = read_problem(n, ReserveFeasibility(reserves=PRODUCTS, **options))
+    return {DEFINITION, *formulate(problem, standalone=False).rows}
+
+
+def test_the_page_and_the_model_have_the_same_constraints():
+    names = added() | added(level="none", firm_renewables=False)
+    assert [name for name in names if not any(re.fullmatch(pattern, name) for pattern in DOCUMENTED)] == []
+    assert [pattern for pattern in DOCUMENTED if not any(re.fullmatch(pattern, name) for name in names)] == []
