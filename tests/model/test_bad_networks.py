@@ -24,7 +24,12 @@ def split(low, high):
     return {"low": low, "high": high}
 
 
+def move_in_one_scenario(n):
+    n.generators.loc[("high", "g"), "bus"] = "b"
+
+
 BAD = {
+    "Generator 'g'.*bus.*scenario": GOOD.but(nan, line("a", "b", 9), prepare=move_in_one_scenario),
     "No unit can hold reserve 'up'.*committable": g(committable=False),
     "'up' needs 150 MW at 2030-07-01 01:00.*at most 100 MW.*Lower": asking(up([10, 150])),
     "'up' and 'more' needs 120 MW.*at most 100 MW": asking(up(60), up(60, name="more")),
