@@ -79,19 +79,20 @@ def _scenarios(matrix: Matrix, coefs: sparse.csr_array, which: Vector) -> Scenar
     live &= np.diff(coefs.indptr) > 0
     on_y, snapshot, role = coefs[live], matrix.snapshot[later], rows.role[live]
     no_terms = sparse.csr_array((on_y.shape[1], 0))
+    no_partner, balance = np.full(on_y.shape[1], -1), role == "balance"
     return Scenarios(
-        probability=matrix.probability[which],
-        cost=pick(matrix.cost, which)[:, later],
-        lower=Bound(lower, no_terms),
-        upper=Bound(upper, no_terms),
-        partner=np.full(on_y.shape[1], -1),
-        snapshot=snapshot,
-        on_x=sparse.csr_array((on_y.shape[0], 0)),
-        on_y=on_y,
-        row_lower=row_lower[:, live],
-        row_upper=row_upper[:, live],
-        balance=role == "balance",
-        line=role == "line",
+        matrix.probability[which],
+        pick(matrix.cost, which)[:, later],
+        Bound(lower, no_terms),
+        Bound(upper, no_terms),
+        no_partner,
+        snapshot,
+        sparse.csr_array((on_y.shape[0], 0)),
+        on_y,
+        row_lower[:, live],
+        row_upper[:, live],
+        balance,
+        np.zeros_like(balance),  # this mask only serves the master's cuts
         first=np.minimum.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]),
         last=np.maximum.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]),
         hours=len(matrix.program.problem.snapshots),
