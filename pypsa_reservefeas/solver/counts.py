@@ -63,7 +63,7 @@ class Counts:
     @property
     def values(self) -> Vector:
         """The counts at the LP's last solution."""
-        return np.clip(self.coefs @ self.lp.x, *self.limits)
+        return np.clip(self.coefs @ self.lp.x[: self.coefs.shape[1]], *self.limits)
 
     def limit(self, limits: Cube) -> None:
         """Give the LP these (lower, upper) limits."""

@@ -19,6 +19,7 @@ class Duals:
     rows: Cube  # (group, row)
     lower: Cube  # (group, y), as is the next
     upper: Cube
+    given: Cube  # (group, x): the slope in the y that x decides
     value: Cube  # (group, snapshot): the bound that they prove at x
     linked: Cube  # (group, snapshot): above 0 where a row with a dual joins the snapshot to the one before
 
@@ -59,7 +60,11 @@ def sum_duals(scenarios: Scenarios, x: Vector, cost: Cube, duals: Cube, weights:
     rows = np.zeros((len(weights), duals.shape[1]))
     rows[:, used] = weights @ own
     linked = (weights @ abs(own)) @ ((first < hours) & (hours <= last))
-    return Duals(rows, weights @ at_lower, weights @ at_upper, value, linked)
+    given = np.zeros((len(weights), len(x)))
+    given[:, scenarios.given_at] = (
+        weights[..., None] * reduced[:, scenarios.given] if len(scenarios.given) else 0
+    )
+    return Duals(rows, weights @ at_lower, weights @ at_upper, given, value, linked)
 
 
 def make_cuts(scenarios: Scenarios, duals: Duals) -> Cuts:
@@ -73,8 +78,11 @@ def make_cuts(scenarios: Scenarios, duals: Duals) -> Cuts:
             (sums[group, column], (cells[group, snapshot[column]], column)), (count, len(snapshot))
         )
 
+    of_x = np.zeros(duals.given.shape[1], int)
+    of_x[scenarios.given_at] = scenarios.snapshot[scenarios.given]
     slope = (
-        by_cut(duals.lower, scenarios.snapshot) @ scenarios.lower.coefs
+        by_cut(duals.given, of_x)
+        + by_cut(duals.lower, scenarios.snapshot) @ scenarios.lower.coefs
         + by_cut(duals.upper, scenarios.snapshot) @ scenarios.upper.coefs
         - by_cut(duals.rows, scenarios.last) @ scenarios.on_x
     )

@@ -33,7 +33,7 @@ def dive(rounds: Rounds, turn: int, budget: float) -> int:
         if DEBUG:
             print("dive", cost, fork.lp.iterations)
         if cost < rounds.watch.cost - rounds.tolerance * abs(cost) and not rounds.watch.done:
-            rounds.master.lp.restore(fork.lp.basis, fork.lp.height)
+            rounds.master.lp.restore(fork.lp.basis)
             rounds.settle(fork.values.round())
     return max(fork.lp.iterations for fork in forks)
 

@@ -35,6 +35,9 @@ class Envelope:
             -scenarios.on_x[ladder.rows] - self.row_of.T @ start.coefs,
         )
         self._make_bands(count, width)
+        given = selector(scenarios.given_at.ravel(), len(stages.cost))
+        feed = scenarios.on_y[ladder.rows][:, scenarios.given]
+        self.fed = (sparse.kron(sparse.eye_array(len(scenarios)), feed) @ given).tocsr()  # by (scenario, row)
 
         # L(0) by snapshot, with the y that are in no balance row at their cheaper bound.
         anchor = np.clip(0, ladder.slope.min(axis=(0, 2)), ladder.slope.max(axis=(0, 2)))
@@ -47,6 +50,9 @@ class Envelope:
             self._expected(loose.clip(min=0), lower, selector(scenarios.snapshot, scenarios.hours)),
             self._expected(loose.clip(max=0), upper, selector(scenarios.snapshot, scenarios.hours)),
         ]
+        net = self.probability[:, None] * (scenarios.cost[:, scenarios.given] - anchor @ feed)
+        hours = selector(np.tile(scenarios.snapshot[scenarios.given], len(scenarios)), scenarios.hours)
+        parts.append(Bound(np.zeros(scenarios.hours), hours.T @ sparse.diags_array(net.ravel()) @ given))
         self.base = Bound(sum(part.const for part in parts), sum(part.coefs for part in parts))
         self.anchor, self.snapshot = (
             np.clip(anchor[self.row], self.low, self.high),
@@ -83,10 +89,17 @@ class Envelope:
         )
         return steps.tocsr(), (steps @ self.supply).tocsr()
 
+    def fed_to(self, bands: Vector) -> sparse.csr_array:
+        """Return what the master's storage feeds into these bands' rows, by (scenario, band)."""
+        return self.fed[
+            (np.arange(len(self.probability))[:, None] * len(self.ladder.rows) + self.row[bands]).ravel()
+        ]
+
     def prices(self, x: Vector) -> Cube:
         """Return (scenario, band): the price at which the tangents touch at x."""
         lengths = self.length.at(x).reshape(-1, *self.ladder.cols.shape)
-        return np.clip(self.ladder.price(lengths, self.demand.at(x))[:, self.row], self.low, self.high)
+        demand = self.demand.at(x) - (self.fed @ x).reshape(len(lengths), -1)
+        return np.clip(self.ladder.price(lengths, demand)[:, self.row], self.low, self.high)
 
     def quantile_prices(self, share: float) -> Cube:
         """Return prices for a first tangent: each band's highest in the neediest `share` of the scenarios."""
@@ -99,6 +112,10 @@ class Envelope:
         used = np.maximum(price[:, self.band] - slope, 0) - np.maximum(self.anchor[self.band] - slope, 0)
         own = self.probability @ (used * self.length.const[:, self.segment]) @ self.band_of
         coefs = self.band_of.T @ sparse.diags_array(self.probability @ used) @ self.length.coefs[self.segment]
+        if self.fed.nnz:
+            band = selector(np.tile(np.arange(len(self)), len(step)), len(self))
+            weight = sparse.diags_array((self.probability[:, None] * step).ravel())
+            coefs = coefs + band.T @ weight @ self.fed_to(np.arange(len(self)))
         return self.probability @ (step * self.unmet) - own, self.probability @ step, coefs.tocsr()
 
 

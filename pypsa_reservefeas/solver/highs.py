@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -30,6 +30,12 @@ class Search:
     bound: float
 
 
+class Basis(NamedTuple):
+    statuses: highspy.HighsBasis
+    height: int
+    width: int
+
+
 class Lp:
     """A linear program that is changed and solved again, each time from the last basis."""
 
@@ -48,6 +54,17 @@ class Lp:
     @property
     def height(self) -> int:
         return self.highs.getNumRow()
+
+    @property
+    def width(self) -> int:
+        return self.highs.getNumCol()
+
+    def extend(self, lower: Vector, upper: Any, cost: float = 0.0) -> Vector:
+        """Add columns, and return their positions."""
+        columns = self.width + np.arange(len(lower), dtype=np.int32)
+        self.highs.addVars(len(lower), lower, np.zeros(len(lower)) + upper)
+        self.highs.changeColsCost(len(columns), columns, np.full(len(columns), cost))
+        return columns
 
     def add(self, coefs: sparse.csr_array, lower: Any, upper: Any = np.inf) -> None:
         count = coefs.shape[0]
@@ -102,25 +119,26 @@ class Lp:
         return True
 
     @property
-    def basis(self) -> highspy.HighsBasis:
-        return self.highs.getBasis()
+    def basis(self) -> Basis:
+        return Basis(self.highs.getBasis(), self.height, self.width)
 
     def fork(self, **options: Any) -> "Lp":
         """Return a copy with the same basis, which another thread may solve."""
         other = Lp(*np.zeros((3, 0)), self.watch, **self.options | options)
         other.highs.passModel(self.highs.getLp())
-        other.highs.setBasis(self.basis)
+        other.restore(self.basis)
         other.x = self.x
         return other
 
-    def restore(self, basis: highspy.HighsBasis, height: int) -> None:
-        """Start the next solve from a basis of when there were `height` rows."""
-        if height < self.height:
-            longer = highspy.HighsBasis()
-            longer.col_status, longer.valid, longer.alien = basis.col_status, True, False
-            longer.row_status = basis.row_status + [highspy.HighsBasisStatus.kBasic] * (self.height - height)
-            basis = longer
-        self.highs.setBasis(basis)
+    def restore(self, basis: Basis) -> None:
+        """Start the next solve from a basis, to which rows and columns may have been added since."""
+        statuses, kind = basis.statuses, highspy.HighsBasisStatus
+        if (basis.height, basis.width) != (self.height, self.width):
+            statuses = highspy.HighsBasis()
+            statuses.col_status = basis.statuses.col_status + [kind.kNonbasic] * (self.width - basis.width)
+            statuses.row_status = basis.statuses.row_status + [kind.kBasic] * (self.height - basis.height)
+            statuses.valid, statuses.alien = True, False
+        self.highs.setBasis(statuses)
 
     @property
     def duals(self) -> Vector:

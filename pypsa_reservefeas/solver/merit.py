@@ -29,6 +29,11 @@ class Ladder:
         count = np.bincount(terms.indices, minlength=terms.shape[1])
         cols, gain = terms.indices[index], terms.data[index]
         slope = scenarios.cost[:, cols] / (gain * count[cols])
+        given = np.isin(
+            cols, scenarios.given
+        )  # these have no length, so they should add no slope of their own
+        least = np.where(given & ~given.all(axis=1, keepdims=True), np.inf, slope).min(axis=2, keepdims=True)
+        slope = np.where(given, least, slope)
         order = np.argsort(slope, axis=2, kind="stable")
         return cls(rows, cols, gain * (positions < lengths[:, None]), slope, order, count)
 

@@ -75,7 +75,8 @@ class Reach:
         high, low = self.most.copy(), self.least.copy()
         np.minimum.at(high, terms.col[terms.data > 0], extreme[terms.data > 0])
         np.maximum.at(low, terms.col[terms.data < 0], extreme[terms.data < 0])
-        return np.concatenate([schedule, np.maximum(high, low)[self.high], low[self.low]])
+        widest = np.concatenate([schedule, np.maximum(high, low)[self.high], low[self.low]])
+        return np.concatenate([widest, x[len(widest) :]])
 
 
 def find_reach(matrix: Matrix, rows: RowSet) -> tuple[Reach, Vector]:

@@ -18,14 +18,11 @@ PATIENCE = 8  # fractional commitments are priced until this many in a row have 
 
 class Rounds:
     def __init__(self, matrix: Matrix, watch: Watch, threads: Executor, client: Any = None) -> None:
-        self.stages, self.watch, self.threads = split(matrix), watch, threads
+        self.stages, self.watch, self.threads = split(matrix, operate_storage=True), watch, threads
         weights = _groups(matrix)
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
         self.counts, self.patience = self.master.counts, 0
-        scenarios = self.stages.scenarios
-        equations = (scenarios.row_lower == scenarios.row_upper).any(axis=0)
-        self.has_storage = bool((equations & (scenarios.first < scenarios.last)).any())
         self.tolerance = min(max(watch.gap, PRECISION), 0.01) / 20  # by how much the master may be too low
 
     @property
@@ -40,7 +37,7 @@ class Rounds:
         Return by how much the master's cost was too low, or None if it had nothing to learn.
         """
         stages, point = self.stages, self.master.lp.x
-        x = stages.reach.widest(point)
+        x = stages.reach.widest(point[: self.master.size])
         outcome = self.workers.solve(x, self.watch, exact)
         cost = stages.cost @ x + stages.matrix.probability @ outcome.cost
         whole = not len(self.counts.fractional(self.counts.values))
@@ -81,7 +78,7 @@ class Rounds:
         lp, last = self.master.lp, None
         while lp.solve(self.watch.cost) and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
             last, slack = lp.x, self.tolerance * abs(lp.objective)
-            if not self.master.touch_envelope(last, slack):
+            if not self.master.layer.touch(last, slack):
                 error = self.price()
                 if error is None or self.watch.done or error < 3 * slack:
                     break

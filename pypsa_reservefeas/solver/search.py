@@ -17,11 +17,11 @@ def decompose(matrix: Matrix, watch: Watch, client: Any = None) -> None:
     with ThreadPoolExecutor(2) as threads:
         rounds = Rounds(matrix, watch, threads, client)
         counts = rounds.counts
-        _relax(rounds, exact=rounds.has_storage or not len(counts))
+        _relax(rounds, exact=not len(counts))
         if not watch.done and len(counts):
-            root = counts.lp.basis, counts.lp.height
+            root = counts.lp.basis
             dive(rounds, 0, counts.lp.iterations + 2000)
-            counts.lp.restore(*root)
+            counts.lp.restore(root)
         if not watch.done and rounds.patience > 0:
             _relax(rounds, exact=True)
         if not watch.done and len(counts):

@@ -5,14 +5,16 @@ rewards redispatch, its lowest. Every row of the units then holds with one term 
 reach, since some scenario attains it. That gives the master its ramps without any scenario in it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.problem.parts import Cube, Vector
-from pypsa_reservefeas.solver.matrix import Matrix, as_sparse, pick
+from pypsa_reservefeas.solver.matrix import Matrix, RowSet, as_sparse, pick
 from pypsa_reservefeas.solver.reach import Reach, find_reach, selector
+from pypsa_reservefeas.solver.storage import copied_rows, storage_columns
 
 
 @dataclass(frozen=True)
@@ -44,25 +46,30 @@ class Scenarios:
     on_y: sparse.csr_array
     row_lower: Cube
     row_upper: Cube
-    balance: Vector  # masks over rows
-    line: Vector
+    balance: Vector  # a mask over rows
     first: Vector  # each row's earliest snapshot with a y, and its latest
     last: Vector
     hours: int
+    given: Vector = field(default_factory=lambda: np.zeros(0, int))  # the y that x decides
+    given_at: Cube = field(default_factory=lambda: np.zeros((1, 0), int))  # (scenario, given): where in x
 
     def __len__(self) -> int:
         return len(self.probability)
 
     def take(self, which: Vector | slice) -> "Scenarios":
         lower, upper = (replace(bound, const=pick(bound.const, which)) for bound in (self.lower, self.upper))
-        arrays = {key: pick(getattr(self, key), which) for key in ("cost", "row_lower", "row_upper")}
+        arrays = {
+            key: pick(getattr(self, key), which) for key in ("cost", "row_lower", "row_upper", "given_at")
+        }
         return replace(self, probability=self.probability[which], lower=lower, upper=upper, **arrays)
 
     def bounds(self, x: Vector) -> tuple[Cube, Cube]:
         shape, paired = (len(self), len(self.partner)), self.partner >= 0
         room = np.broadcast_to(self.upper.at(x), shape)
         lower = np.where(paired, np.maximum(-room[:, self.partner], 0), self.lower.at(x))
-        return lower, np.maximum(room, lower)
+        upper = np.maximum(room, lower)
+        lower[:, self.given] = upper[:, self.given] = x[self.given_at]
+        return lower, upper
 
 
 @dataclass(frozen=True)
@@ -70,16 +77,17 @@ class Stages:
     matrix: Matrix
     reach: Reach
     scenarios: Scenarios
+    storage: RowSet  # the rows that the master has for every scenario
     cost: Vector  # of each x, as are the bounds
     lower: Vector
     upper: Vector
 
-    def rows(self) -> tuple[sparse.csr_array, Vector, Vector]:
+    def rows(self) -> list[tuple[sparse.csr_array, Any, Vector]]:
         """Return the coefficients and the bounds of all rows on x alone."""
         first, (reach, most) = self.matrix.first, self.reach.rows()
-        rules = widened(first.coefs[0][:, np.flatnonzero(~self.matrix.per_scenario)], len(self.cost))
-        lower = np.concatenate([first.lower[0], np.full(len(most), -np.inf)])
-        return sparse.vstack([rules, reach], format="csr"), lower, np.concatenate([first.upper[0], most])
+        rules = first.coefs[0][:, np.flatnonzero(~self.matrix.per_scenario)]
+        rows = [(rules, first.lower[0], first.upper[0]), (reach, -np.inf, most)]
+        return [*rows, copied_rows(self.matrix, self.storage, reach.shape[1])] if len(self.storage) else rows
 
     def values(self, x: Vector, y: Cube) -> Cube:
         """Join the two stages again, as (scenario, column of the matrix)."""
@@ -107,49 +115,52 @@ def obstacle(matrix: Matrix) -> str | None:
     return None if later.any() else "there is nothing to decide in the scenarios"
 
 
-def split(matrix: Matrix) -> Stages:
-    later = matrix.per_scenario
+def split(matrix: Matrix, *, operate_storage: bool = False) -> Stages:
+    """With `operate_storage`, the master does so, and x ends with each scenario's storage columns."""
+    later, count = matrix.per_scenario, len(matrix.probability)
     early, late = np.flatnonzero(~later), np.flatnonzero(later)
     rows = matrix.second.take(matrix.second.role != "plant")
     reach, implied = find_reach(matrix, rows)
-    rows = rows.take(~implied)
-    width = len(early) + len(reach.high) + len(reach.low)
+    stored = storage_columns(matrix) & operate_storage
+    of_storage = ~rows.touches(later & ~stored) & (rows.role == "")
+    storage, rows = rows.take(of_storage), rows.take(~implied & ~of_storage)
+    shared = np.concatenate([early, late[reach.high], late[reach.low]])
+    given_at = len(shared) + np.arange(count * stored.sum()).reshape(count, -1)
+    width = len(shared) + given_at.size
 
-    program = matrix.program
+    on_y, snapshot = rows.coefs[0][:, late], matrix.snapshot[late]
+    scenarios = Scenarios(
+        *(matrix.probability, matrix.cost[:, late], *_bounds(matrix, reach, stored[late], width), snapshot),
+        *(widened(rows.coefs[0][:, early], width), on_y, rows.lower, rows.upper, rows.role == "balance"),
+        *(extreme.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]) for extreme in (np.minimum, np.maximum)),
+        hours=len(matrix.program.problem.snapshots),
+        given=np.flatnonzero(stored[late]),
+        given_at=given_at,
+    )
+    lower, upper = (
+        np.concatenate(
+            [tightest(bound, axis=0)[shared], np.broadcast_to(bound[:, stored], given_at.shape).ravel()]
+        )
+        for bound, tightest in ((matrix.lower, np.max), (matrix.upper, np.min))
+    )
+    cost = np.concatenate([matrix.expected_cost[early], np.zeros(width - len(early))])
+    return Stages(matrix, reach, scenarios, storage, cost, lower, upper)
+
+
+def _bounds(matrix: Matrix, reach: Reach, given: Vector, width: int) -> tuple[Bound, Bound, Vector]:
+    """Return the lower and the upper bounds of y, and each one's partner."""
+    program, later = matrix.program, matrix.per_scenario
+    early, late = np.flatnonzero(~later), np.flatnonzero(later)
     paired = np.searchsorted(late, matrix.redispatch[..., ~program.problem.generators.is_unit].ravel())
     partner = np.full(len(late), -1)
     partner[paired] = reach.opposite[paired]
     lower, upper = matrix.lower[:, late], matrix.upper[:, late] + np.zeros((len(matrix.room), 1))
     upper[:, paired] = matrix.room.reshape(len(matrix.room), -1)
-    upper[:, reach.high] = lower[:, reach.low] = 0
+    upper[:, reach.high] = lower[:, reach.low] = upper[:, given] = lower[:, given] = 0
     room = sparse.vstack([as_sparse(side, program.width) for side in program.plant_room], format="csr")
     rooms = selector(paired, len(late)).T @ widened(room[:, early], width)
-    highs, lows = reach.selectors(len(late))
-
-    on_y, snapshot = rows.coefs[0][:, late], matrix.snapshot[late]
-    scenarios = Scenarios(
-        matrix.probability,
-        matrix.cost[:, late],
-        Bound(lower, lows),
-        Bound(upper, (rooms + highs).tocsr()),
-        partner,
-        snapshot,
-        widened(rows.coefs[0][:, early], width),
-        on_y,
-        *(rows.lower, rows.upper, rows.role == "balance", rows.role == "line"),
-        *(extreme.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]) for extreme in (np.minimum, np.maximum)),
-        hours=len(matrix.program.problem.snapshots),
-    )
-    columns = np.concatenate([early, late[reach.high], late[reach.low]])
-    cost = matrix.expected_cost[columns] * (np.arange(width) < len(early))
-    return Stages(
-        matrix,
-        reach,
-        scenarios,
-        cost,
-        matrix.lower.max(axis=0)[columns],
-        matrix.upper.min(axis=0)[columns],
-    )
+    highs, lows = (widened(coefs, width) for coefs in reach.selectors(len(late)))
+    return Bound(lower, lows), Bound(upper, (rooms + highs).tocsr()), partner
 
 
 def widened(coefs: sparse.csr_array, width: int) -> sparse.csr_array:

@@ -2,13 +2,13 @@
 
 import heapq
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from pypsa_reservefeas.problem.parts import Cube, Vector
 from pypsa_reservefeas.solver.counts import Counts, rounded
 from pypsa_reservefeas.solver.dive import dive
+from pypsa_reservefeas.solver.highs import Basis
 from pypsa_reservefeas.solver.rounds import Rounds
 from pypsa_reservefeas.solver.watch import Infeasible
 
@@ -23,7 +23,7 @@ class Node:
     bound: float
     estimate: float
     steps: tuple[tuple[int, int, float], ...] = field(compare=False)  # (side, count, limit) from the root
-    start: tuple[Any, int] = field(compare=False)  # a basis, and the number of rows that it is for
+    start: Basis = field(compare=False)
 
 
 class Tree:
@@ -38,7 +38,7 @@ class Tree:
 
     def solve(self) -> None:
         """Close the watch's gap."""
-        nodes = [Node(self.watch.bound, self.watch.bound, (), (self.lp.basis, self.lp.height))]
+        nodes = [Node(self.watch.bound, self.watch.bound, (), self.lp.basis)]
         while nodes and not self.watch.done:
             for child in self._visit(heapq.heappop(nodes)):
                 heapq.heappush(nodes, child)
@@ -53,7 +53,7 @@ class Tree:
         for side, count, limit in node.steps:
             limits[side, count] = limit
         if bound < rounds.cutoff:
-            self.lp.restore(*node.start)
+            self.lp.restore(node.start)
             bound = max(bound, rounds.converge(limits, branching=True))
         values = self.counts.values
         if bound >= rounds.cutoff or not len(self.counts.fractional(values)):
@@ -118,6 +118,6 @@ class Tree:
         self.branching += max(fork.lp.iterations for fork in forks)
         steps = [(1, count, sides[0][1, count]), (0, count, sides[1][0, count])]
         return [
-            Node(max(cost, node.bound), cost, (*node.steps, step), (fork.lp.basis, fork.lp.height))
+            Node(max(cost, node.bound), cost, (*node.steps, step), fork.lp.basis)
             for cost, step, fork in zip(costs, steps, forks, strict=True)
         ]

@@ -92,7 +92,6 @@ def _scenarios(matrix: Matrix, coefs: sparse.csr_array, which: Vector) -> Scenar
         row_lower[:, live],
         row_upper[:, live],
         balance,
-        np.zeros_like(balance),  # this mask only serves the master's cuts
         first=np.minimum.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]),
         last=np.maximum.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]),
         hours=len(matrix.program.problem.snapshots),
