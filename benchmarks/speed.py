@@ -84,8 +84,8 @@ def machine():
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
     packages = ", ".join(f"{p} {version(p)}" for p in ("pypsa-reservefeas", "pypsa", "linopy", "highspy"))
     return (
-        f"{cores} cores of {model[1] if model else platform.machine()}, {memory:.0f} GB, {platform.system()}; "
-        f"Python {platform.python_version()}, {packages}."
+        f"{cores} cores of {model[1] if model else platform.machine()}, {memory:.0f} GB, "
+        f"{platform.system()}; Python {platform.python_version()}, {packages}."
     )
 
 

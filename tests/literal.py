@@ -42,7 +42,7 @@ def result(highs):
 
 
 def members(n, component, *varying):
-    """Yield each member's columns. Those in `varying` become arrays of (t, scenario), where t = 0 repeats 1."""
+    """Yield each member's columns. Those in `varying` become arrays of (t, scenario), and t = 0 repeats 1."""
     static = n.components[component].static
     if static.empty:
         return
@@ -123,7 +123,7 @@ class Paper:
             m.pay(g.start_up_cost * g.V[t] + g.shut_down_cost * g.W[t] + self.h[t] * g.stand_by_cost * g.U[t])
 
     def reserves(self, g):
-        """The reserve variables and their price, (13), (14), (17), and the state at t = 0 where it is known."""
+        """The reserves and their price, (13), (14), (17), and the state at t = 0 where it is known."""
         m = self.milp
         g.Rup, g.Rdown = ({t: m.variable() for t in self.times} for _ in range(2))
         cu, cd = given(g, "reserve_up_cost", 0), given(g, "reserve_down_cost", 0)

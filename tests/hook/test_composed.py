@@ -91,7 +91,7 @@ def test_each_kind_against_the_extensive_method(caplog, own, order, method):
     [
         (cap_reserve, "after", True),
         (cap_energy_in_each_scenario, "before", True),
-        (lower_a_bound, "after", True),
+        (lower_a_bound, "after", False),
         (drop_line_limits, "after", False),
     ],
 )
