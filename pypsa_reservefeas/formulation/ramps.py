@@ -21,7 +21,7 @@ def limit_ramps(program: Program, u: Units) -> None:
 
     # Rows are left out where the range rules already imply them.
     first = np.arange(state.on.shape[0])[:, None] == 0
-    applies = ~limit.out & ~earlier(limit.out, 1, np.False_) & (u.known | ~first)
+    applies = ~limit.out & ~earlier(limit.out, 1, np.zeros(1, bool)) & (u.known | ~first)
     always = first | program.relaxed | (np.minimum(lowest_before, limit.lowest) < 0)
     rising = applies & (always | (limit.ru < limit.highest - lowest_before))
     falling = applies & (always | (limit.rd < highest_before - limit.lowest))

@@ -80,7 +80,7 @@ def _add_rows(m: Model, program: Program, labels: Cube, rows: Rows) -> None:
     expr = rows.expr
     varies = max(len(expr.coefs), len(rows.lower), len(rows.upper)) > 1
     later = (program.columns("per_scenario")[expr.cols] & expr.coefs.any(axis=0)).any()
-    coords, cut = _axes(program.problem, rows.names, varies or later)
+    coords, cut = _axes(program.problem, rows.names, bool(varies or later))
     below, above = (rows.upper < np.inf).any(), (rows.lower > -np.inf).any()
     limit = _labelled((rows.upper if below else rows.lower)[cut], coords)
     lhs = expression(m, expr.coefs[cut], labels[cut][..., expr.cols], coords)
@@ -113,11 +113,11 @@ def _add_costs(n: pypsa.Network, program: Program, labels: Cube) -> None:
     cost = sum(
         (program.cost_vector(cost) for cost in program.costs if not cost.stock), np.zeros(labels.shape)
     )
-    risky = n.has_risk_preference and problem.scenarios is not None
-    weight = problem.probability * (1 - n.risk_preference["omega"] if risky else 1)
+    risk = n.risk_preference
+    weight = problem.probability * (1 - risk["omega"] if risk else 1)
     total = np.bincount(labels.ravel() + 1, (weight[:, None] * cost).ravel())[1:]
     if total.any():
         ours = expression(m, total, np.arange(len(total)), {})
         m.add_objective(m.objective.expression + ours, overwrite=True, sense=m.objective.sense)
-    for s, scenario in enumerate(n.scenarios if risky else ()):
+    for s, scenario in enumerate(n.scenarios if risk else ()):
         put_back(m, **take_out(m, f"CVaR-excess-{scenario}"), extra=expression(m, -cost[s], labels[s], {}))

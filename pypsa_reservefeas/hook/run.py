@@ -59,17 +59,13 @@ def copy_network(n: pypsa.Network) -> pypsa.Network:
 def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
     """Call `n.optimize` without the solver's output, or PyPSA's and linopy's notices."""
     loggers = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
-    defaults = {
-        "include_objective_constant": False,
-        "log_to_console": False,
-        "progress": False,
-    }
+    options = {"solver_name": "highs", "solver_options": {}, "include_objective_constant": False, **options}
     try:
         for logger in loggers:
             logger.setLevel(logging.ERROR)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            return n.optimize(**defaults | {"solver_name": "highs", "solver_options": {}} | options)
+            return n.optimize(**{"log_to_console": False, "progress": False, **options})
     finally:
         for logger, level in loggers.items():
             logger.setLevel(level)

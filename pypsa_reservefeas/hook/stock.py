@@ -52,5 +52,5 @@ def share_commitment(m: Model, program: Program) -> None:
         return terms.assign(vars=terms["vars"].copy(data=relabel[terms["vars"].values]))
 
     for parts in rows:
-        put_back(m, **parts | {"terms": relabelled(parts["terms"])})
+        put_back(m, relabelled(parts.pop("terms")), **parts)
     m.add_objective(type(objective)(relabelled(objective.data), m), overwrite=True, sense=sense)

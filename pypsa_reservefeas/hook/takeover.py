@@ -67,13 +67,13 @@ class Takeover:
             return m.status, m.termination_condition
         if n is not None:
             clear_results(n, problem.snapshots)
-            write_record(n, self._fields(m, z) | fields)
+            write_record(n, self._fields(m, z, fields["objective"]) | fields)
         return m.status, m.termination_condition
 
-    def _fields(self, m: Model, z: Vector) -> dict[str, Any]:
+    def _fields(self, m: Model, z: Vector, objective: float) -> dict[str, Any]:
         fields = solution_fields(self.program, np.append(z, 0.0)[column_labels(m, self.program)])
-        other = m.objective.value - fields["costs"].sum()
-        if abs(other) > 1e-6 + 1e-8 * abs(m.objective.value):
+        other = objective - fields["costs"].sum()
+        if abs(other) > 1e-6 + 1e-8 * abs(objective):
             fields["costs"] = pd.concat([fields["costs"], pd.Series({"other": other})])
         return fields
 

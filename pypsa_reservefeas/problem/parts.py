@@ -38,7 +38,7 @@ class Assets:
 
     def take(self, which: Vector) -> Self:
         """Return the members that a mask or a list of positions selects."""
-        arrays = {
+        arrays: dict[str, Any] = {
             key: value[..., which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
         arrays = {key: squeezed(value) if value.ndim == 3 else value for key, value in arrays.items()}

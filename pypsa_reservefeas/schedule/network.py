@@ -84,7 +84,7 @@ def _hook_fields(n: pypsa.Network, record: Mapping[str, Any]) -> dict[str, Any] 
     tables = {c: Table(n, c, n.snapshots[labels.isin(record["solved"])]) for c in HOLDERS}
     read = tables["Generator"].series
     output = read("p_scheduled") + read("redispatch_up", 0) - read("redispatch_down", 0)
-    if not n.is_solved or not np.isclose(n.objective, record["objective"], rtol=1e-12, atol=0):
+    if not n.is_solved or not np.isclose(n.objective or 0, record["objective"], rtol=1e-12, atol=0):
         return None
     if not output.size or not np.allclose(output, read("p", 0), atol=1e-4):
         return None

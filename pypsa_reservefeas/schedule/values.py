@@ -129,7 +129,8 @@ def _switches(
 
 
 def _reserves(program: Program, schedule: "Schedule", c: str, names: pd.Index) -> dict[str, Cube]:
-    snapshots, found = program.problem.snapshots, {}
+    snapshots = program.problem.snapshots
+    found: dict[str, Cube] = {}
     status = {"Generator": schedule.status, "Link": schedule.link_status}.get(c, pd.DataFrame())
     off = status.reindex(index=snapshots, columns=names).to_numpy(dtype=float) < 0.5
     listed = {key[:2] for key in schedule.held.columns}

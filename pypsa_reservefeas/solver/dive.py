@@ -11,6 +11,7 @@ from pypsa_reservefeas.solver.rounds import Rounds
 COSTLY = (
     2e-3  # a step that raises the cost by this share is taken back, and its weightiest count tried both ways
 )
+LEAST_BUDGET = 6000  # simplex iterations. A dive gives up after one for each row of the master, or this many.
 
 
 class Style(NamedTuple):
@@ -25,13 +26,12 @@ PAIRS = (
 )
 
 
-def dive(rounds: Rounds, turn: int, budget: float) -> int:
+def dive(rounds: Rounds, turn: int) -> int:
     """Dive from the master's present solution, and price the best commitment. Return the iterations spent."""
     forks, beat = [rounds.counts.fork() for _ in range(2)], rounds.watch.cost
+    budget = max(rounds.master.lp.height, LEAST_BUDGET) * (2**turn if beat == np.inf else 1)
     costs = list(rounds.threads.map(_descend, forks, PAIRS[turn % len(PAIRS)], [beat] * 2, [budget] * 2))
     for cost, fork in sorted(zip(costs, forks, strict=True), key=lambda pair: pair[0]):
-        if DEBUG:
-            print("dive", cost, fork.lp.iterations)
         if cost < rounds.watch.cost - rounds.tolerance * abs(cost) and not rounds.watch.done:
             rounds.master.lp.restore(fork.lp.basis)
             rounds.settle(fork.values.round())
@@ -61,6 +61,3 @@ def _descend(counts: Counts, style: Style, beat: float, budget: float) -> float:
                 step = min(step, attempt(one, values[one] % 1 <= 0.5), key=lambda tried: tried[0])
         cost, limits, values = step
     return counts.solve(np.array([values.round()] * 2), beat) if cost < beat else beat
-
-
-DEBUG = 0

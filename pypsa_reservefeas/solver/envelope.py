@@ -53,7 +53,7 @@ class Envelope:
         net = self.probability[:, None] * (scenarios.cost[:, scenarios.given] - anchor @ feed)
         hours = selector(np.tile(scenarios.snapshot[scenarios.given], len(scenarios)), scenarios.hours)
         parts.append(Bound(np.zeros(scenarios.hours), hours.T @ sparse.diags_array(net.ravel()) @ given))
-        self.base = Bound(sum(part.const for part in parts), sum(part.coefs for part in parts))
+        self.base = Bound(np.sum([part.const for part in parts], axis=0), sum(part.coefs for part in parts))
         self.anchor, self.snapshot = (
             np.clip(anchor[self.row], self.low, self.high),
             scenarios.last[ladder.rows][self.row],

@@ -49,7 +49,8 @@ class Lp:
         self.x: Vector = np.zeros(len(cost))
         self.objective, self.iterations = -math.inf, 0
         if watch:
-            self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(watch.over))
+            for callback in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt):
+                callback.subscribe(lambda event: event.interrupt(watch.over))
 
     @property
     def height(self) -> int:
@@ -87,7 +88,8 @@ class Lp:
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def limit_rows(self, rows: Vector, lower: Vector, upper: Vector) -> None:
-        self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+        for row, least, most in zip(rows.tolist(), lower, upper, strict=True):
+            self.highs.changeRowBounds(row, least, most)
 
     def limit(self, columns: Vector, lower: Vector, upper: Vector) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -118,13 +120,20 @@ class Lp:
         self.x, self.objective = np.array(self.solution.col_value), self.highs.getObjectiveValue()
         return True
 
+    def start_from_interior(self) -> None:
+        """Find a first basis with the interior point method."""
+        self.highs.setOptionValue("solver", "ipx")
+        self.highs.run()
+        self.highs.setOptionValue("solver", "choose")
+
     @property
     def basis(self) -> Basis:
         return Basis(self.highs.getBasis(), self.height, self.width)
 
     def fork(self, **options: Any) -> "Lp":
         """Return a copy with the same basis, which another thread may solve."""
-        other = Lp(*np.zeros((3, 0)), self.watch, **self.options | options)
+        none = np.zeros(0)
+        other = Lp(none, none, none, self.watch, **self.options | options)
         other.highs.passModel(self.highs.getLp())
         other.restore(self.basis)
         other.x = self.x

@@ -33,13 +33,15 @@ class Master:
         )
         self.has_cut = np.zeros(self.cell.shape, bool)
         self.layer = Layer(lp, stages, envelope, self.cell, self.unit)
+        if stages.scenarios.given.size:  # the simplex method takes several times as long to place storage
+            lp.start_from_interior()
 
     def solve(self, tolerance: float, cutoff: float) -> float:
         """Return the LP's objective, or `cutoff` if no solution is cheaper.
 
         Tangents are added until they miss the envelope by less than a share `tolerance` of the cost.
         """
-        last = None
+        last = np.zeros(0)
         while self.lp.solve(cutoff):
             stuck, last = np.array_equal(last, self.lp.x), self.lp.x
             if stuck or not self.layer.touch(last, tolerance * abs(self.lp.objective)):

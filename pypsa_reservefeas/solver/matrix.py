@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy import sparse
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Rows
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.parts import Cube, Vector, squeezed
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,9 @@ class RowSet:
         return stack(versions)
 
 
-def pick(array: Cube, scenarios: object) -> Cube:
+def pick(array: Cube, scenarios: Any) -> Cube:
     """Return some scenarios of an array, or its one entry if that stands for all."""
-    return array if len(array) == 1 else array[scenarios]  # type: ignore[call-overload]
+    return array if len(array) == 1 else array[scenarios]
 
 
 def side_by_side(arrays: Sequence[Cube]) -> Cube:
@@ -118,7 +119,9 @@ class Matrix:
         second = replace(
             rows, coefs=coefs, lower=pick(rows.lower, scenarios), upper=pick(rows.upper, scenarios)
         )
-        arrays = {key: pick(getattr(self, key), scenarios) for key in ("lower", "upper", "cost", "room")}
+        arrays: dict[str, Any] = {
+            key: pick(getattr(self, key), scenarios) for key in ("lower", "upper", "cost", "room")
+        }
         return replace(self, probability=self.probability[scenarios], second=second, **arrays)
 
     def fixed(self, columns: Vector, values: Vector) -> "Matrix":
@@ -176,12 +179,8 @@ def _row_set(rows: Rows, width: int) -> RowSet:
             coefs = usual
     expr = replace(rows.expr, coefs=coefs)
     snapshot, member = np.indices(expr.shape).reshape(2, -1)
-    lower, upper = (bound.reshape(len(bound), -1) for bound in (rows.lower, rows.upper))
-    whole = RowSet(
-        tuple(as_sparse(expr, width, s) for s in range(len(coefs))),
-        *(bound[:1] if (bound == bound[:1]).all() else bound for bound in (lower, upper)),
-        *(np.full(len(member), label, dtype=object) for label in (rows.name, rows.role)),
-        snapshot,
-        member,
-    )
+    lower, upper = (squeezed(bound.reshape(len(bound), 1, -1))[:, 0] for bound in (rows.lower, rows.upper))
+    name, role = (np.full(len(member), label, dtype=object) for label in (rows.name, rows.role))
+    versions = tuple(as_sparse(expr, width, s) for s in range(len(coefs)))
+    whole = RowSet(versions, lower, upper, name, role, snapshot, member)
     return whole.take(present.any(axis=0).ravel())

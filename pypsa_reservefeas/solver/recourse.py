@@ -42,7 +42,7 @@ class Batch:
             if self.weights is not None:
                 duals.append(sum_duals(scenarios, x, scenarios.cost, state.duals, self.weights))
         breach, slope = self._breaches(state, x, considered)
-        feasible = ~((state.excess > 0) & considered).any(axis=1)
+        feasible = (state.excess * considered).sum(axis=1) == 0
         return Outcome(
             state.y, (state.cost * state.y).sum(axis=1), feasible, state.suspects, duals, breach, slope
         )

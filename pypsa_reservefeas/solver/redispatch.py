@@ -33,9 +33,7 @@ class Redispatch:
         self.activity = np.ascontiguousarray((scenarios.on_y @ self.y.T).T)
         self.duals, self.active = np.zeros(shape), np.zeros(shape, bool)
         self.duals[:, ladder.rows] = price
-        self.penalty = 10 * max(
-            abs(ladder.slope).max(initial=0), 1
-        )  # for each MW by which a row stays broken
+        self.penalty = 10 * float(abs(ladder.slope).max(initial=1))  # for each MW by which a row stays broken
         hours = np.arange(scenarios.hours)
         self.spans = ((scenarios.first[:, None] <= hours) & (hours <= scenarios.last[:, None])).astype(
             np.float32

@@ -56,7 +56,7 @@ class Rounds:
         priced at most once, and only if lines or ramps have mattered lately.
         """
         self.counts.limit(limits)
-        last = None
+        last = np.zeros(0)
         while (bound := self.master.solve(self.tolerance, self.cutoff)) < np.inf:
             if report:
                 self.watch.proved(bound)
@@ -75,7 +75,7 @@ class Rounds:
     def settle(self, commitment: Vector) -> None:
         """Find a good schedule with these counts, if it can beat the best so far."""
         self.counts.limit(np.array([commitment, commitment]))
-        lp, last = self.master.lp, None
+        lp, last = self.master.lp, np.zeros(0)
         while lp.solve(self.watch.cost) and lp.objective < self.watch.cost and not np.array_equal(last, lp.x):
             last, slack = lp.x, self.tolerance * abs(lp.objective)
             if not self.master.layer.touch(last, slack):

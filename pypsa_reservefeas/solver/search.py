@@ -20,7 +20,7 @@ def decompose(matrix: Matrix, watch: Watch, client: Any = None) -> None:
         _relax(rounds, exact=not len(counts))
         if not watch.done and len(counts):
             root = counts.lp.basis
-            dive(rounds, 0, counts.lp.iterations + 2000)
+            dive(rounds, 0)
             counts.lp.restore(root)
         if not watch.done and rounds.patience > 0:
             _relax(rounds, exact=True)

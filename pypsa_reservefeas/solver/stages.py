@@ -58,7 +58,7 @@ class Scenarios:
 
     def take(self, which: Vector | slice) -> "Scenarios":
         lower, upper = (replace(bound, const=pick(bound.const, which)) for bound in (self.lower, self.upper))
-        arrays = {
+        arrays: dict[str, Any] = {
             key: pick(getattr(self, key), which) for key in ("cost", "row_lower", "row_upper", "given_at")
         }
         return replace(self, probability=self.probability[which], lower=lower, upper=upper, **arrays)
@@ -129,10 +129,22 @@ def split(matrix: Matrix, *, operate_storage: bool = False) -> Stages:
     width = len(shared) + given_at.size
 
     on_y, snapshot = rows.coefs[0][:, late], matrix.snapshot[late]
+    least, most, partner = _bounds(matrix, reach, stored[late], width)
+    first, last = (f.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]) for f in (np.minimum, np.maximum))
     scenarios = Scenarios(
-        *(matrix.probability, matrix.cost[:, late], *_bounds(matrix, reach, stored[late], width), snapshot),
-        *(widened(rows.coefs[0][:, early], width), on_y, rows.lower, rows.upper, rows.role == "balance"),
-        *(extreme.reduceat(snapshot[on_y.indices], on_y.indptr[:-1]) for extreme in (np.minimum, np.maximum)),
+        probability=matrix.probability,
+        cost=matrix.cost[:, late],
+        lower=least,
+        upper=most,
+        partner=partner,
+        snapshot=snapshot,
+        on_x=widened(rows.coefs[0][:, early], width),
+        on_y=on_y,
+        row_lower=rows.lower,
+        row_upper=rows.upper,
+        balance=rows.role == "balance",
+        first=first,
+        last=last,
         hours=len(matrix.program.problem.snapshots),
         given=np.flatnonzero(stored[late]),
         given_at=given_at,

@@ -12,9 +12,9 @@ from pypsa_reservefeas.solver.highs import Basis
 from pypsa_reservefeas.solver.rounds import Rounds
 from pypsa_reservefeas.solver.watch import Infeasible
 
-DEBUG = 0
 DEVEX = 1  # of HiGHS's pricing rules, the one that needs no set-up after a change of basis
 PATIENCE = 3  # stop looking at counts after this many in a row that are no better
+LARGE = 0.03  # a rise by this share of the cost counts as much as any larger one
 DIVING = 0.5  # share of the simplex iterations that may go into dives
 
 
@@ -30,11 +30,10 @@ class Tree:
     def __init__(self, rounds: Rounds) -> None:
         self.rounds, self.counts, self.watch, self.lp = rounds, rounds.counts, rounds.watch, rounds.master.lp
         self.closed = np.inf  # the least bound of the nodes that are done with
-        self.gain, self.tries = np.zeros(
-            (2, 2, len(self.counts))
-        )  # by direction and count, for a change of 1
-        self.budget = self.lp.iterations + 2000
-        self.dives, self.diving, self.branching = 0, self.lp.iterations / 2, 0  # the last two in iterations
+        # By direction and count: the rise in cost for a change of 1, summed over the tries.
+        self.gain, self.tries = np.zeros((2, 2, len(self.counts)))
+        self.diving, self.branching = self.lp.iterations / 2, 0  # simplex iterations spent on each
+        self.dives = 0
 
     def solve(self) -> None:
         """Close the watch's gap."""
@@ -62,9 +61,7 @@ class Tree:
         children = self._branch(Node(bound, self.lp.objective, node.steps, node.start), limits, values)
         if self.diving <= DIVING * self.branching or self.watch.values is None:
             self.dives += 1
-            self.diving += dive(
-                rounds, self.dives, self.budget * (2**self.dives if self.watch.values is None else 1)
-            )
+            self.diving += dive(rounds, self.dives)
         return children
 
     def _branch(self, node: Node, limits: Cube, values: Vector) -> list[Node]:
@@ -72,10 +69,8 @@ class Tree:
         counts, change = self.counts, np.array([values % 1, 1 - values % 1])
         scale = (self.gain.sum() + 1) / ((self.tries * counts.weight).sum() + 1)
         gains = change * np.where(self.tries > 0, self.gain / self.tries.clip(min=1), scale * counts.weight)
-        most = (
-            min(self.rounds.cutoff - node.estimate, 0.03 * abs(node.estimate))
-            + self.watch.allowance(node.bound) / 100
-        )
+        most = min(self.rounds.cutoff - node.estimate, LARGE * abs(node.estimate))
+        most += self.watch.allowance(node.bound) / 100
         tried: dict[int, list[Node]] = {}
 
         def score(count: int) -> float:
@@ -96,18 +91,6 @@ class Tree:
                 break
         if best not in tried:
             split(best)
-        if DEBUG:
-            print(
-                len(node.steps),
-                len(tried),
-                best,
-                counts.size[best],
-                best >= counts.singles,
-                round(values[best], 2),
-                round(node.estimate),
-                gains[:, best].round(),
-                self.lp.iterations,
-            )
         return tried[best]
 
     def _children(self, node: Node, limits: Cube, values: Vector, count: int) -> list[Node]:

@@ -48,11 +48,6 @@ class Watch:
     def over(self) -> bool:
         return not self.lenient and (self.interrupted or self.seconds >= self.time_limit)
 
-    @property
-    def hurried(self) -> bool:
-        """Whether so much of the time is gone that any schedule is worth more than a better one later."""
-        return self.values is None and self.seconds > self.time_limit / 4
-
     def allowance(self, cost: float) -> float:
         """Return the gap that was asked for, in money."""
         return max(max(self.gap, PRECISION) * abs(cost), 1e-6)
