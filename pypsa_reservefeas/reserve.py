@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError
 
 DIRECTIONS = ("up", "down")
-ByUnit = float | Mapping[str, float] | pd.Series
+ByUnit: TypeAlias = float | Mapping[str, float] | pd.Series
 Steps = Sequence[tuple[float, float]]
 
 

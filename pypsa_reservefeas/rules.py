@@ -60,7 +60,8 @@ def _products(reserves: Any) -> tuple[Reserve, ...]:
     products = tuple(reserves) if isinstance(reserves, Iterable) else (reserves,)
     if not all(isinstance(product, Reserve) for product in products):
         raise InputError(
-            f"reserves={reserves!r} can't be used. Give a list such as [Reserve('up', share=0.1)], or [] for none."
+            f"reserves={reserves!r} can't be used. Give a list such as [Reserve('up', share=0.1)], "
+            "or [] for none."
         )
     names = [product.name for product in products]
     if twice := [name for name in names if names.count(name) > 1]:

@@ -82,7 +82,7 @@ class Expr:
         )
 
     def before(self, steps: int = 1, initial: Any = 0.0) -> Expr:
-        """Return the value `steps` snapshots earlier: `initial` just before the horizon, and 0 before that."""
+        """Return the value `steps` snapshots earlier: `initial` just before the horizon, and 0 earlier."""
         source = np.arange(self.shape[0])[None, :, None] - steps
         return self.roll(steps) * (source >= 0) + initial * (source == -1)
 

@@ -34,7 +34,7 @@ def capacity(program: Program, assets: Sized) -> Expr:
 def commit(program: Program, units: Fleet, size: Expr) -> Commitment:
     fleet = units.take(units.committable)
     c, names = fleet.component, fleet.names
-    # The minimum times below hold for at least one snapshot, which makes V and W whole wherever U is, and rules
+    # The minimum times hold for at least one snapshot. That makes V and W whole wherever U is, and rules
     # out the false starts that would loosen the ramps.
     on = program.variable(f"{c}-status", names, upper=1, integer=not program.relaxed)
     start = program.variable(f"{c}-start_up", names, upper=1)

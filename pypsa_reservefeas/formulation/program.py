@@ -48,7 +48,7 @@ class Cost:
 
 @dataclass
 class Program:
-    """A two-stage program. A variable of the second stage has one column, which stands for every scenario's."""
+    """A two-stage program. A second-stage variable has one column, which stands for every scenario's."""
 
     problem: Problem
     relaxed: bool = False  # commitment may be fractional

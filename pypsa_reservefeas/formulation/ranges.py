@@ -7,7 +7,7 @@ from pypsa_reservefeas.formulation.units import Units
 
 
 def limit_range(program: Program, u: Units) -> None:
-    """The start and stop terms repeat what the ramps imply for a whole commitment, and cut off fractional ones."""
+    """The start and stop terms follow from the ramps. They are here to cut off fractional commitments."""
     c, names, limit, state = u.fleet.component, u.names, u.limit, u.state
     tight = not program.relaxed
     starting = tight * np.maximum(limit.gmax - limit.su, 0) * state.start

@@ -57,7 +57,7 @@ class Standing:
 
 
 class Lift:
-    """Gives each of the model's variables in terms of our columns. PyPSA's outputs and flows are sums of them."""
+    """Gives the model's variables in terms of our columns. PyPSA's outputs and flows are sums of them."""
 
     def __init__(self, m: Model, matrix: Matrix, width: int) -> None:
         program, self.width = matrix.program, width

@@ -13,7 +13,7 @@ from pypsa_reservefeas.problem.parts import Cube
 
 
 def expression(m: Model, coefs: Cube, labels: Cube, coords: Mapping[str, pd.Index]) -> LinearExpression:
-    """The last axis of `coefs` and `labels` holds the terms. A label of -1 or a coefficient of 0 marks none."""
+    """The last axis holds the terms. A label of -1 or a coefficient of 0 marks none."""
     coefs, labels = np.broadcast_arrays(coefs, labels)
     real, dims = (coefs != 0) & (labels >= 0), (*coords, TERM_DIM)
     order = np.argsort(~real, axis=-1, kind="stable")[..., : max(real.sum(axis=-1).max(initial=0), 1)]

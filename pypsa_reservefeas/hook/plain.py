@@ -66,8 +66,8 @@ def _explain(m: Model, condition: str) -> str | None:
         worst = None
     if worst is None:
         return UNEXPLAINED if condition == "infeasible" else None
-    name, where = m.constraints.get_label_position(found.clabels[worst[0]])
-    return _wording(name, where, worst[1])
+    position: Any = m.constraints.get_label_position(found.clabels[worst[0]])
+    return _wording(position[0], position[1], worst[1])
 
 
 def _wording(name: str, where: dict[str, Any], amount: float) -> str:

@@ -34,7 +34,7 @@ def set_objective(n: pypsa.Network, objective: float | None) -> None:
 
 
 def write_frame(n: pypsa.Network, problem: Problem, name: str, names: pd.Index, values: Cube) -> None:
-    """Store (scenario, snapshot, name) values as PyPSA would: a column for every member, 0 where there is none."""
+    """Store (scenario, snapshot, name) values as PyPSA would, with 0 for the other members."""
     component, attribute = name.split("-", 1)
     c, count = n.components[component], len(problem.snapshots)
     members = pd.Index(c.static.index.unique(-1), name="name")

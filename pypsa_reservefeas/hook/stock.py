@@ -18,7 +18,7 @@ _OF_ALL = r"p-ramp_limit_(up|down)|fix-p-(lower|upper)"
 
 
 def drop_unit_rules(m: Model, program: Program) -> None:
-    """PyPSA's ramps forbid schedules that the paper allows, so adding ours to them would give a wrong optimum."""
+    """PyPSA's ramps forbid schedules that the paper allows, so keeping them would give a wrong optimum."""
     for units in program.problem.holders[:2]:
         for name in list(m.constraints) if len(units) else ():
             if re.fullmatch(f"{units.component}-({_OF_COMMITTABLES})", name):

@@ -128,8 +128,8 @@ def _check_units(fleet: Fleet) -> None:
         )
     for name in fleet.names[fleet.committable & np.isinf(fleet.size_max)]:
         raise UnsupportedError(
-            f"{fleet.component} {name!r} is committable and extendable with p_nom_max=inf, for which no exact "
-            "linear model exists. Give it a finite p_nom_max."
+            f"{fleet.component} {name!r} is committable and extendable with p_nom_max=inf, for which "
+            "no exact linear model exists. Give it a finite p_nom_max."
         )
     least = np.where(fleet.out, np.inf, fleet.min_pu).min(axis=(0, 1))
     for verb, column, limit in (

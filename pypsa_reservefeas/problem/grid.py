@@ -69,7 +69,7 @@ def _impedances(n: pypsa.Network, buses: Table, tables: list[Table]) -> tuple[Ve
         base = v_nom[lines.position("bus0", buses.names)] ** 2
         return lines.finite("x")[0, 0] / base, lines.finite("r")[0, 0] / base
 
-    # PyPSA knows the standard types and transformer models, but writes its answer into the network it is given.
+    # PyPSA knows the standard types and transformer models, but changes the network that it is given.
     scratch = pypsa.Network()
     scratch.add("Bus", buses.names, v_nom=v_nom)
     for table in tables:

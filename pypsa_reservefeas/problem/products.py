@@ -34,7 +34,8 @@ def _check_names(option: Reserve, problem: Problem, tables: Mapping[str, Table])
         given = getattr(option, key)
         for name in sorted(set(given) - set(choices)) if isinstance(given, Iterable) else ():
             raise InputError(
-                f"Reserve {option.name!r}: {key} names {name!r}, which the network lacks. {suggest(name, choices)}"
+                f"Reserve {option.name!r}: {key} names {name!r}, which the network lacks. "
+                f"{suggest(name, choices)}"
             )
     unable = {name for a in (problem.generators, problem.links, problem.storage) for name in a.names}
     unable -= {name for holder in problem.holders for name in holder.names[holder.provider]}
@@ -144,13 +145,15 @@ def check_capability(problem: Problem) -> None:
         label = " and ".join(repr(product.name) for product in products)
         if needed.any() and not most.any():
             raise InputError(
-                f"No unit can hold reserve {label}. Make generators committable, with p_min_pu below p_max_pu, "
-                "or set a reserve_provider column; and check the product's buses, carriers and units."
+                f"No unit can hold reserve {label}. Make generators committable, with p_min_pu below "
+                "p_max_pu, or set a reserve_provider column; and check the product's buses, carriers and "
+                "units."
             )
         for t in np.flatnonzero(needed > most + 1e-6)[:1]:
             raise InputError(
-                f"Reserve {label} needs {needed[t]:g} MW at {problem.snapshots[t]}, but the providers can hold "
-                f"at most {most[t]:g} MW. Lower the requirement, add providers, or give a shortfall_cost."
+                f"Reserve {label} needs {needed[t]:g} MW at {problem.snapshots[t]}, but the providers "
+                f"can hold at most {most[t]:g} MW. Lower the requirement, add providers, or give a "
+                "shortfall_cost."
             )
 
 

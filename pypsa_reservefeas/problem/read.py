@@ -98,7 +98,7 @@ def _weighting(n: pypsa.Network, column: str, window: pd.Index) -> Cube:
 
 
 def _hours(n: pypsa.Network, storage_hours: Cube) -> Cube:
-    """PyPSA keeps elapsed time in the `stores` weighting. Where that was left at 1, trust evenly spaced times."""
+    """PyPSA keeps elapsed time in the `stores` weighting. If it was left at 1, trust the timestamps."""
     if (storage_hours == 1).all() and isinstance(n.snapshots, pd.DatetimeIndex):
         steps = n.snapshots.diff()[1:].unique()
         if len(steps) == 1:

@@ -64,7 +64,7 @@ class Table:
         return values.astype(object).map(numbers).to_numpy(dtype=float)
 
     def series(self, column: str, default: float = np.nan) -> Cube:
-        """Return a column that may vary in time: its time series where there is one, else its static value."""
+        """Return a column that may vary in time: its time series, or else its static value."""
         static, frame = self.number(column, default), self.dynamic.get(column)
         if frame is None or frame.empty:
             return static
@@ -106,8 +106,8 @@ class Table:
             assert self.scenarios is not None
             raise InputError(
                 f"{self.component} {self.names[i]!r} has {column}={values[0, t, i]:g} in scenario "
-                f"{self.scenarios[0]!r} but {values[s, t, i]:g} in {self.scenarios[s]!r}. All scenarios share "
-                "one day-ahead decision, so give it one value. For an outage, set p_max_pu to 0 there."
+                f"{self.scenarios[0]!r} but {values[s, t, i]:g} in {self.scenarios[s]!r}. All scenarios "
+                "share one day-ahead decision, so give it one value. For an outage, set p_max_pu to 0 there."
             )
         return values
 

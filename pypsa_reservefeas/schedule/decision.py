@@ -131,6 +131,7 @@ def _numbers(key: str, frame: Any, snapshots: pd.Index | None) -> pd.DataFrame:
     numbers = (frame if numeric else frame.apply(pd.to_numeric, errors="coerce")).astype(float)
     for t, i in np.argwhere(~np.isfinite(numbers.to_numpy()))[:1]:
         raise InputError(
-            f"Schedule: {key} of {frame.columns[i]!r} is {frame.iat[t, i]} at {frame.index[t]}. Give a number."
+            f"Schedule: {key} of {frame.columns[i]!r} is {frame.iat[t, i]} at {frame.index[t]}. "
+            "Give a number."
         )
     return numbers

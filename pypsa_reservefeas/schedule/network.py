@@ -1,6 +1,6 @@
 """A schedule as a solved network holds it: in its result frames, and in a record in `n.meta`.
 
-A later solve without the hook leaves both behind. So they are trusted only while they fit PyPSA's own results.
+A later solve without the hook leaves both behind, so they are trusted only while they fit PyPSA's results.
 """
 
 import zlib
@@ -26,8 +26,8 @@ def stored_record(n: pypsa.Network) -> dict[str, Any]:
     record = n.meta.get(KEY, {})
     if record.get("format_version", VERSION) > VERSION:
         raise InputError(
-            f"The network's results have format version {record['format_version']}, and this release reads up "
-            f"to {VERSION}. Upgrade pypsa-reservefeas."
+            f"The network's results have format version {record['format_version']}, and this release "
+            f"reads up to {VERSION}. Upgrade pypsa-reservefeas."
         )
     return record
 
@@ -125,8 +125,9 @@ def _stock_fields(n: pypsa.Network) -> dict[str, Any]:
         status, committable = table.series("status", 1).round(6) + 0.0, table.flag("committable")
         for _, _, i in np.argwhere((status != status[:1]) & committable)[:1]:
             raise InputError(
-                f"{component} {table.names[i]!r} is committed differently in each scenario: stock PyPSA foresees "
-                "which one comes, so this is no day-ahead decision. Solve with the hook, or without scenarios."
+                f"{component} {table.names[i]!r} is committed differently in each scenario: stock PyPSA "
+                "foresees which one comes, so this is no day-ahead decision. Solve with the hook, or without "
+                "scenarios."
             )
         fields[key] = _frame(table, status, committable)
     output = table.series("p", 0)

@@ -1,6 +1,7 @@
 """The whole numbers to branch on: each status, and how many units of a size run, or start.
 
-Where units are alike, forbidding one only moves its fraction to the next. A limit on their number moves the bound.
+Where units are alike, forbidding one only moves its fraction to the next. A limit on their number
+moves the bound.
 """
 
 from copy import copy

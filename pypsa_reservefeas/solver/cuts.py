@@ -31,7 +31,7 @@ class Duals:
 
 @dataclass(frozen=True)
 class Cuts:
-    """The cost of each cut's cells is at least `value + slope @ (x' - x)`. A cell is a group in a snapshot."""
+    """A cut's cells cost at least `value + slope @ (x' - x)`. A cell is a group in a snapshot."""
 
     cells: Cube  # (group, snapshot): the cut that covers the cell
     value: Vector

@@ -1,4 +1,4 @@
-"""A lower bound on the expected cost of the scenarios, in closed form: the merit order without lines or ramps.
+"""A closed-form lower bound on the scenarios' expected cost: the merit order without lines or ramps.
 
 At a price λ, a balance row's Lagrangian L(λ) is linear in x, and the row's cost is its maximum. Cut the price
 axis into bands: the cost is L(0) plus, for each band, the most that L gains within it. That gain depends on x
@@ -82,7 +82,7 @@ class Envelope:
         return len(self.row)
 
     def chain(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Return `steps` and `coefs` of `steps @ supply == coefs @ x`: each band's supply from the last one's."""
+        """Return `steps` and `coefs` of `steps @ supply == coefs @ x`: a band's supply from the last."""
         follows = np.flatnonzero(self.row[1:] == self.row[:-1])
         steps = sparse.eye_array(len(self)) - selector(follows + 1, len(self)).T @ selector(
             follows, len(self)
@@ -107,7 +107,7 @@ class Envelope:
         return np.where(need.argsort(axis=0).argsort(axis=0) >= (1 - share) * len(need), self.high, self.low)
 
     def tangents(self, price: Cube) -> tuple[Vector, Vector, sparse.csr_array]:
-        """Return each band's `const`, `step` and `coefs`: its gain is at least `const - step * supply - coefs @ x`."""
+        """Return the parts of each band's tangent: its gain is at least `const - step * supply - coefs @ x`."""
         slope, step = self.slope[:, self.segment], price - self.anchor
         used = np.maximum(price[:, self.band] - slope, 0) - np.maximum(self.anchor[self.band] - slope, 0)
         own = self.probability @ (used * self.length.const[:, self.segment]) @ self.band_of
@@ -133,7 +133,7 @@ def _mix(a: Bound, b: Bound, cols: Vector, of_a: Vector, of_b: Vector, shape: Cu
 
 
 def _linear_bounds(stages: Stages) -> tuple[Bound, Bound]:
-    """Return bounds on y that are linear in x. A plant's room may then be negative, which only lowers the cost.
+    """Return bounds on y that are linear in x. A plant's room may turn negative, which only lowers cost.
 
     Where the room can never be positive, as for a plant that must run, its partner's lower bound is exact.
     """

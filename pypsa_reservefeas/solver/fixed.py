@@ -38,7 +38,7 @@ def respond(matrix: Matrix, day_ahead: Vector, client: Any = None) -> tuple[Cube
 
 
 def centre_plants(matrix: Matrix, values: Cube) -> Cube:
-    """Schedule each plant that pays no surcharge at its expected output. Any schedule would cost it the same."""
+    """Schedule each plant that pays no surcharge at its expected output. Any schedule costs the same."""
     program, values = matrix.program, values.copy()
     fleet = program.problem.generators
     free = ~fleet.is_unit & ~fleet.extendable & ~fleet.surcharge.any(axis=(0, 1))

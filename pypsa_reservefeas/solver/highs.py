@@ -23,7 +23,7 @@ class SolverError(RuntimeError):
 
 @dataclass(frozen=True)
 class Search:
-    """How a branch and bound ended. With no solution, `x` is None; with none possible, `bound` is infinite."""
+    """How a search ended. With no solution, `x` is None; with none possible, `bound` is infinite."""
 
     x: Vector | None
     objective: float
@@ -161,7 +161,7 @@ class Lp:
         enough: Callable[[float, float], bool] = lambda objective, bound: False,
         **options: Any,
     ) -> Search:
-        """Solve a copy with whole `integers`, until `enough(objective, bound)` or HiGHS's own options say stop."""
+        """Solve a copy with whole `integers`, until `enough(objective, bound)` or the options stop it."""
         mip, watch = _quiet({"mip_rel_gap": 0.0, **options}), self.watch or Watch()
         mip.passModel(self.highs.getLp())
         whole = np.full(len(integers), highspy.HighsVarType.kInteger.value, np.uint8)

@@ -15,7 +15,7 @@ FIRST_TANGENTS = (0, 1, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 3 / 8, 5 / 8, 7 / 8)  # a na
 
 
 def add_bound(lp: Lp, stages: Stages, left: sparse.csr_array, slope: sparse.csr_array, const: Vector) -> None:
-    """Add `left @ columns >= const + slope @ x`, scaled, and loosened by any negligible term that it drops."""
+    """Add `left @ columns >= const + slope @ x`, scaled, and loosened by any tiny term that it drops."""
     slope = sparse.csr_array(slope, copy=True)
     scale = np.maximum(abs(left).max(axis=1).toarray(), abs(slope).max(axis=1).toarray()).ravel()
     scale[scale == 0] = 1
@@ -64,7 +64,7 @@ class Layer:
         )
 
     def _spell_out(self, bands: Vector) -> None:
-        """Storage gives each scenario its own supply, which would take too many tangents. So write each one's gain.
+        """Write each scenario's gain. Storage gives each its own supply, which would take too many tangents.
 
         That is (low - anchor) * unmet + (high - low) * max(unmet, 0), in a band with no segment of its own.
         """
@@ -97,7 +97,7 @@ class Layer:
             )
 
     def touch(self, point: Vector, tolerance: float) -> bool:
-        """If the master's `point` is cheaper than the envelope allows, add tangents. Return whether it did."""
+        """Add tangents if the master's `point` is cheaper than the envelope. Return whether any were added."""
         envelope, x = self.envelope, point[: len(self.stages.cost)]
         const, step, coefs = tangents = envelope.tangents(envelope.prices(x))
         gain = const - step * point[self.supply] - coefs @ x

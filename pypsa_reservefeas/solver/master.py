@@ -49,7 +49,7 @@ class Master:
         return cutoff
 
     def learn(self, point: Vector, x: Vector, outcome: Outcome, tolerance: float) -> bool:
-        """Add the cuts, made at x, that `point` breaks by more than `tolerance` in all. Return whether there were any."""
+        """Add the cuts, made at x, that `point` breaks by over `tolerance` in all. Return whether any did."""
         if len(outcome.breach):
             nothing = sparse.csr_array((len(outcome.breach), self.lp.width))
             add_bound(

@@ -45,8 +45,8 @@ class Reach:
         easiest = (sparse.hstack([self.on_x, empty]) + rising @ lows + falling @ highs).tocsr()
         shift = rising @ floor
 
-        # One scenario attains the term's other extreme, and there the remaining terms are at least their least.
-        # D⁺ and D⁻ are never both above 0, so the scenario with the highest of one also has the lowest of the other.
+        # One scenario attains the term's other extreme, and there the other terms are at least their least.
+        # D⁺ and D⁻ are never both above 0, so a scenario has the highest of one and the lowest of the other.
         terms = self.on_y.tocoo()
         other = self.opposite[terms.col]
         facing = np.where(other >= 0, self.on_y[terms.row, other], 0) if terms.nnz else terms.data

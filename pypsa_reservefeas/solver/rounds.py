@@ -32,7 +32,7 @@ class Rounds:
         return cost - 0.999 * self.watch.allowance(cost) if cost < np.inf else cost
 
     def price(self, exact: bool = True) -> float | None:
-        """Try the master's last solution in every scenario. If not `exact`, rows across snapshots are ignored.
+        """Try the master's last solution in every scenario. If not `exact`, ignore rows across snapshots.
 
         Return by how much the master's cost was too low, or None if it had nothing to learn.
         """

@@ -101,7 +101,8 @@ class Watch:
         if self.interrupted:
             raise KeyboardInterrupt
         raise NoScheduleError(
-            f"The solver stopped after {self.seconds:.3g} s, before it had any schedule. Raise the time limit."
+            f"The solver stopped after {self.seconds:.3g} s, before it had any schedule. "
+            "Raise the time limit."
         )
 
     def check(self) -> None:

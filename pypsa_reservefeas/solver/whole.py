@@ -112,7 +112,7 @@ class Whole:
                 return
 
     def _settle(self, integers: Vector, x: Vector, watch: Watch) -> bool:
-        """Find the best values for a commitment. It may be all that a time limit leaves, so the clock is off."""
+        """Find the best values for a commitment. A time limit may leave no other, so the clock is off."""
         self._add_broken(x)
         self.lp.limit(integers, x[integers].round(), x[integers].round())
         with watch.overtime():
