@@ -87,6 +87,12 @@ class Table:
     def position(self, column: str, buses: pd.Index, *, optional: bool = False) -> Vector:
         """Return the position of each member's bus; -1 where an optional one is left empty."""
         named = self.text(column)
+        codes, labels = pd.factorize(self.static[column].fillna(""))
+        for s, i in np.argwhere(codes[self._rows] != codes[self._rows[0]])[:1]:
+            raise InputError(
+                f"{self.component} {self.names[i]!r} has {column}={str(named[i])!r} in the first scenario but "
+                f"{labels[codes[self._rows[s, i]]]!r} in another. Give it the same one in every scenario."
+            )
         positions = buses.get_indexer(pd.Index(named))
         for i in np.flatnonzero((positions < 0) & ((named != "") | (not optional))):
             raise InputError(

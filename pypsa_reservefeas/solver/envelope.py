@@ -107,7 +107,7 @@ class Envelope:
         return np.where(need.argsort(axis=0).argsort(axis=0) >= (1 - share) * len(need), self.high, self.low)
 
     def tangents(self, price: Cube) -> tuple[Vector, Vector, sparse.csr_array]:
-        """Return the parts of each band's tangent: its gain is at least `const - step * supply - coefs @ x`."""
+        """Return each band's tangent: its gain is at least `const - step * supply - coefs @ x`."""
         slope, step = self.slope[:, self.segment], price - self.anchor
         used = np.maximum(price[:, self.band] - slope, 0) - np.maximum(self.anchor[self.band] - slope, 0)
         own = self.probability @ (used * self.length.const[:, self.segment]) @ self.band_of

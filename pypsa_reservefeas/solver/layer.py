@@ -97,7 +97,7 @@ class Layer:
             )
 
     def touch(self, point: Vector, tolerance: float) -> bool:
-        """Add tangents if the master's `point` is cheaper than the envelope. Return whether any were added."""
+        """Add tangents if the master's `point` is cheaper than the envelope. Return whether it is."""
         envelope, x = self.envelope, point[: len(self.stages.cost)]
         const, step, coefs = tangents = envelope.tangents(envelope.prices(x))
         gain = const - step * point[self.supply] - coefs @ x
