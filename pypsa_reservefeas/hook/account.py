@@ -102,7 +102,9 @@ def account_for(m: Model, matrix: Matrix) -> tuple[RowSet, Standing, Lift]:
 
 
 def _check_variables(m: Model, matrix: Matrix, model: Standing, lift: Lift) -> None:
-    for label in np.setdiff1d(np.flatnonzero(model.kind != ""), lift.labels)[:1]:
+    unknown = np.append(model.kind != "", False)
+    unknown[lift.labels] = False
+    for label in np.flatnonzero(unknown)[:1]:
         raise Unaccounted(f"the model has the variable {m.variables.get_name_by_label(int(label))!r}")
     if ((lift.own < 0) & ((matrix.lower != 0) | (matrix.upper != 0))).any():
         raise Unaccounted("a variable was removed")
@@ -132,11 +134,13 @@ def _slacks(matrix: Matrix, values: Cube) -> Vector:
 
 def _among(sought: Cube, known: Cube, noise: Vector) -> Vector:
     """Return which pairs of slacks occur among the known pairs."""
-    known = known[np.argsort(known[:, 0])]
-    after = np.searchsorted(known[:, 0], sought[:, 0])
-    found = np.zeros(len(sought), bool)
-    for shift in (-2, -1, 0, 1):
-        found |= abs(known[np.clip(after + shift, 0, len(known) - 1)] - sought).max(axis=1) <= noise
+    known, order = known[np.argsort(known[:, 0])], np.argsort(sought[:, 0])
+    after, found = np.searchsorted(known[:, 0], sought[order, 0]), np.zeros(len(sought), bool)
+    for shift in (0, -1, 1, -2):
+        left = ~found[order]
+        order, after = order[left], after[left]
+        apart = abs(known[np.clip(after + shift, 0, len(known) - 1)] - sought[order])
+        found[order] = np.maximum(apart[:, 0], apart[:, 1]) <= noise[order]
     return found
 
 

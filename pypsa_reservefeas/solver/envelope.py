@@ -25,16 +25,16 @@ class Envelope:
         self.probability, (count, width) = scenarios.probability, ladder.cols.shape
         lower, upper = _linear_bounds(stages)
         cols, gain = ladder.cols.ravel(), ladder.gain.ravel()
-        every = np.zeros((len(scenarios), 1))
         self.slope = ladder.slope.reshape(len(ladder.slope), -1)
-        self.length = _mix(upper, lower, cols, abs(gain), -abs(gain), every)
-        start = _mix(lower, upper, cols, gain.clip(min=0), gain.clip(max=0), every)
+        self.length = _mix(upper, lower, cols, abs(gain), -abs(gain), len(scenarios))
+        start = _mix(lower, upper, cols, gain.clip(min=0), gain.clip(max=0), len(scenarios))
         self.row_of = selector(np.arange(len(cols)) // width, count)  # (segment, row)
         self.demand = Bound(
             scenarios.row_lower[:, ladder.rows] - start.const @ self.row_of,
             -scenarios.on_x[ladder.rows] - self.row_of.T @ start.coefs,
         )
         self._make_bands(count, width)
+        self.own_length = self.length.const.take(self.segment, axis=1)
         given = selector(scenarios.given_at.ravel(), len(stages.cost))
         feed = scenarios.on_y[ladder.rows][:, scenarios.given]
         self.fed = (sparse.kron(sparse.eye_array(len(scenarios)), feed) @ given).tocsr()  # by (scenario, row)
@@ -60,9 +60,10 @@ class Envelope:
         )
 
     def _expected(self, price: Cube, amount: Bound, into: sparse.csr_array) -> Bound:
-        weighted = self.probability[:, None] * price
-        coefs = into.T @ sparse.diags_array(weighted.sum(axis=0)) @ amount.coefs
-        return Bound((weighted * amount.const).sum(axis=0) @ into, coefs)
+        shape = (len(self.probability), price.shape[1])
+        price, const = np.broadcast_to(price, shape), np.broadcast_to(amount.const, shape)
+        coefs = into.T @ sparse.diags_array(np.einsum("s,sk->k", self.probability, price)) @ amount.coefs
+        return Bound(np.einsum("s,sk,sk->k", self.probability, price, const) @ into, coefs)
 
     def _make_bands(self, count: int, width: int) -> None:
         least, most = self.ladder.slope.min(axis=0), self.ladder.slope.max(axis=0)
@@ -103,14 +104,16 @@ class Envelope:
 
     def quantile_prices(self, share: float) -> Cube:
         """Return prices for a first tangent: each band's highest in the neediest `share` of the scenarios."""
-        need = self.unmet - self.length.const[:, self.segment] @ self.band_of / 2
+        need = self.unmet - self.own_length @ self.band_of / 2
         return np.where(need.argsort(axis=0).argsort(axis=0) >= (1 - share) * len(need), self.high, self.low)
 
     def tangents(self, price: Cube) -> tuple[Vector, Vector, sparse.csr_array]:
         """Return each band's tangent: its gain is at least `const - step * supply - coefs @ x`."""
         slope, step = self.slope[:, self.segment], price - self.anchor
-        used = np.maximum(price[:, self.band] - slope, 0) - np.maximum(self.anchor[self.band] - slope, 0)
-        own = self.probability @ (used * self.length.const[:, self.segment]) @ self.band_of
+        used = (price.take(self.band, axis=1) - slope).clip(min=0) - (self.anchor[self.band] - slope).clip(
+            min=0
+        )
+        own = np.einsum("s,sk,sk->k", self.probability, used, self.own_length) @ self.band_of
         coefs = self.band_of.T @ sparse.diags_array(self.probability @ used) @ self.length.coefs[self.segment]
         if self.fed.nnz:
             band = selector(np.tile(np.arange(len(self)), len(step)), len(self))
@@ -127,9 +130,10 @@ def _edges(least: Vector, most: Vector) -> Vector:
     return slopes[since % SLOPES_PER_BAND == 0]
 
 
-def _mix(a: Bound, b: Bound, cols: Vector, of_a: Vector, of_b: Vector, shape: Cube) -> Bound:
+def _mix(a: Bound, b: Bound, cols: Vector, of_a: Vector, of_b: Vector, count: int) -> Bound:
     coefs = sparse.diags_array(of_a) @ a.coefs[cols] + sparse.diags_array(of_b) @ b.coefs[cols]
-    return Bound(of_a * a.const[:, cols] + of_b * b.const[:, cols] + shape, coefs.tocsr())
+    const = of_a * a.const.take(cols, axis=1) + of_b * b.const.take(cols, axis=1)
+    return Bound(np.broadcast_to(const, (count, len(cols))), coefs.tocsr())
 
 
 def _linear_bounds(stages: Stages) -> tuple[Bound, Bound]:
@@ -144,7 +148,8 @@ def _linear_bounds(stages: Stages) -> tuple[Bound, Bound]:
         + upper.coefs.minimum(0) @ stages.lower
     )
     closed = (partner >= 0) & (most <= 0)
-    shut = np.flatnonzero(closed)
+    if not len(shut := np.flatnonzero(closed)):
+        return lower, upper
     moved = selector(partner[shut], len(partner)).T @ selector(shut, len(partner))
     return (
         Bound(lower.const - upper.const @ moved.T, lower.coefs - moved @ upper.coefs),

@@ -31,7 +31,9 @@ class RowSet:
 
     def take(self, which: Vector) -> "RowSet":
         rows = np.flatnonzero(which)
-        arrays = {key: value[..., rows] for key, value in vars(self).items() if key != "coefs"}
+        if len(rows) == len(self):
+            return self
+        arrays = {key: value.take(rows, axis=-1) for key, value in vars(self).items() if key != "coefs"}
         return RowSet(tuple(coefs[rows] for coefs in self.coefs), **arrays)
 
     def touches(self, columns: Vector) -> Vector:

@@ -43,9 +43,15 @@ class Ladder:
         It is found as the slope with the best Lagrangian bound, which also holds if a length is negative.
         """
         slopes = np.take_along_axis(self.slope, self.order, axis=2)
-        unmet = demand[..., None] - np.take_along_axis(lengths, self.order, axis=2).cumsum(axis=2)
-        bound = np.zeros_like(unmet)
-        np.cumsum(np.diff(slopes, axis=2) * unmet[..., :-1], axis=2, out=bound[..., 1:])
+        if len(self.order) == 1:  # one order for all scenarios, which is far quicker to apply
+            flat = self.order[0] + lengths.shape[2] * np.arange(len(self.rows))[:, None]
+            bound = lengths.reshape(len(lengths), -1).take(flat, axis=1)
+        else:
+            bound = np.take_along_axis(lengths, self.order, axis=2)
+        supply = bound.cumsum(axis=2) - bound
+        np.subtract(demand[..., None], supply, out=bound)
+        bound *= np.diff(slopes, axis=2, prepend=slopes[..., :1])
+        bound.cumsum(axis=2, out=bound)
         return np.take_along_axis(slopes, bound.argmax(axis=2)[..., None], axis=2)[..., 0]
 
     def dispatch(self, cost: Cube, lower: Cube, upper: Cube, needed: Cube) -> tuple[Cube, Cube]:
@@ -54,7 +60,7 @@ class Ladder:
         Segments of equal slope are used in proportion, which spreads curtailment and shedding over the grid.
         """
         y = np.where(cost > 0, lower, np.where(cost < 0, upper, np.clip(0, lower, upper)))
-        low, high = lower[:, self.cols], upper[:, self.cols]
+        low, high = lower.take(self.cols, axis=1), upper.take(self.cols, axis=1)
         start, lengths = np.where(self.gain > 0, low, high), abs(self.gain) * (high - low)
         demand = needed - (self.gain * start).sum(axis=2)
         price = self.price(lengths, demand)
