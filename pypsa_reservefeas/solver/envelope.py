@@ -6,6 +6,8 @@ only through the band's own segments and through `supply`, the length of all tha
 expectation needs a few short tangents, however many scenarios there are.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -102,10 +104,10 @@ class Envelope:
         demand = self.demand.at(x) - (self.fed @ x).reshape(len(lengths), -1)
         return np.clip(self.ladder.price(lengths, demand)[:, self.row], self.low, self.high)
 
-    def quantile_prices(self, share: float) -> Cube:
-        """Return prices for a first tangent: each band's highest in the neediest `share` of the scenarios."""
-        need = self.unmet - self.own_length @ self.band_of / 2
-        return np.where(need.argsort(axis=0).argsort(axis=0) >= (1 - share) * len(need), self.high, self.low)
+    def quantile_prices(self, shares: Iterable[float]) -> Iterator[Cube]:
+        """Yield prices for first tangents: each band's highest in the neediest share of the scenarios."""
+        rank = (self.unmet - self.own_length @ self.band_of / 2).argsort(axis=0).argsort(axis=0)
+        return (np.where(rank >= (1 - share) * len(rank), self.high, self.low) for share in shares)
 
     def tangents(self, price: Cube) -> tuple[Vector, Vector, sparse.csr_array]:
         """Return each band's tangent: its gain is at least `const - step * supply - coefs @ x`."""
@@ -147,7 +149,7 @@ def _linear_bounds(stages: Stages) -> tuple[Bound, Bound]:
         + upper.coefs.maximum(0) @ stages.upper
         + upper.coefs.minimum(0) @ stages.lower
     )
-    closed = (partner >= 0) & (most <= 0)
+    closed = (partner >= 0) & (most <= 0) & (upper.const.min(axis=0) < 0)
     if not len(shut := np.flatnonzero(closed)):
         return lower, upper
     moved = selector(partner[shut], len(partner)).T @ selector(shut, len(partner))

@@ -45,8 +45,8 @@ class Layer:
         exact = wide & ~np.isin(np.arange(len(envelope)), envelope.band) & (envelope.fed.nnz > 0)
         if exact.any():
             self._spell_out(np.flatnonzero(exact))
-        for k, share in enumerate(FIRST_TANGENTS):
-            self._add_tangents(envelope.tangents(envelope.quantile_prices(share)), ~exact & (wide | (k < 2)))
+        for k, prices in enumerate(envelope.quantile_prices(FIRST_TANGENTS)):
+            self._add_tangents(envelope.tangents(prices), ~exact & (wide | (k < 2)))
 
     def _fit_least_output(self) -> None:
         """Keep the least output within every scenario's load. Without storage only the least load matters."""

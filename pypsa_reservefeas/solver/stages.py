@@ -106,11 +106,10 @@ def obstacle(matrix: Matrix) -> str | None:
         return "an asset has no finite limit"
     if (matrix.lower > matrix.upper).any() or (matrix.room.sum(axis=1) < -1e-9).any():
         return "an asset's lower limit exceeds its upper limit"
-    rows = matrix.second.take(matrix.second.role != "plant")
-    up, down = matrix.redispatch.reshape(2, -1)
+    rows, (up, down) = matrix.second, matrix.redispatch.reshape(2, -1)
     together = rows.coefs[0][:, up] + rows.coefs[0][:, down]
-    rewards = [(sign * together > 1e-9).sum(axis=1) > 0 for sign in (-1, 1)]
-    if (rewards[0] & (rows.upper < np.inf)).any() or (rewards[1] & (rows.lower > -np.inf)).any():
+    eases, lifts = (((sign * together > 1e-9).sum(axis=1) > 0) & (rows.role != "plant") for sign in (-1, 1))
+    if (rows.upper[:, eases] < np.inf).any() or (rows.lower[:, lifts] > -np.inf).any():
         return "a constraint rewards redispatching a generator up and down at once"
     return None if later.any() else "there is nothing to decide in the scenarios"
 
@@ -119,11 +118,11 @@ def split(matrix: Matrix, *, operate_storage: bool = False) -> Stages:
     """With `operate_storage`, the master does so, and x ends with each scenario's storage columns."""
     later, count = matrix.per_scenario, len(matrix.probability)
     early, late = np.flatnonzero(~later), np.flatnonzero(later)
-    rows = matrix.second.take(matrix.second.role != "plant")
+    rows = matrix.second
     reach, implied = find_reach(matrix, rows)
     stored = storage_columns(matrix) & operate_storage
     of_storage = ~rows.touches(later & ~stored) & (rows.role == "")
-    storage, rows = rows.take(of_storage), rows.take(~implied & ~of_storage)
+    storage, rows = rows.take(of_storage), rows.take(~implied & ~of_storage & (rows.role != "plant"))
     shared = np.concatenate([early, late[reach.high], late[reach.low]])
     given_at = len(shared) + np.arange(count * stored.sum()).reshape(count, -1)
     width = len(shared) + given_at.size
