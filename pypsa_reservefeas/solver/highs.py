@@ -161,14 +161,17 @@ class Lp:
         enough: Callable[[float, float], bool] = lambda objective, bound: False,
         **options: Any,
     ) -> Search:
-        """Solve a copy with whole `integers`, until `enough(objective, bound)` or the options stop it."""
+        """Solve a copy with whole `integers`, from their values in `start`.
+
+        It ends when `enough(objective, bound)` holds, or as the options say.
+        """
         mip, watch = _quiet({"mip_rel_gap": 0.0, **options}), self.watch or Watch()
         mip.passModel(self.highs.getLp())
         whole = np.full(len(integers), highspy.HighsVarType.kInteger.value, np.uint8)
         mip.changeColsIntegrality(len(integers), integers.astype(np.int32), whole)
         mip.setOptionValue("time_limit", max(watch.time_limit - watch.seconds, 0.0))
         if start is not None:
-            mip.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            mip.setSolution(len(start), integers.astype(np.int32), start)
         mip.cbMipInterrupt.subscribe(
             lambda event: event.interrupt(
                 enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound) or watch.over

@@ -23,6 +23,7 @@ class Rounds:
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
         self.counts, self.patience = self.master.counts, 0
+        self.best: Vector | None = None  # the statuses of the best schedule
         self.tolerance = min(max(watch.gap, PRECISION), 0.01) / 20  # by how much the master may be too low
 
     @property
@@ -43,6 +44,7 @@ class Rounds:
         whole = not len(self.counts.fractional(self.counts.values))
         if exact and whole and outcome.feasible.all() and cost < self.watch.cost:
             self.watch.found(cost, stages.values(x, outcome.y))
+            self.best = point[self.counts.columns].round()
         error = np.inf if len(outcome.breach) else cost - self.master.lp.objective
         self.patience = PATIENCE if error > 4 * self.tolerance * abs(cost) else self.patience - 1
         return error if self.master.learn(point, x, outcome, self.tolerance * abs(cost)) else None

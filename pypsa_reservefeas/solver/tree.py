@@ -29,16 +29,17 @@ class Node:
 class Tree:
     def __init__(self, rounds: Rounds) -> None:
         self.rounds, self.counts, self.watch, self.lp = rounds, rounds.counts, rounds.watch, rounds.master.lp
+        self.open = [Node(self.watch.bound, self.watch.bound, (), self.lp.basis)]
         self.closed = np.inf  # the least bound of the nodes that are done with
         # By direction and count: the rise in cost for a change of 1, summed over the tries.
         self.gain, self.tries = np.zeros((2, 2, len(self.counts)))
         self.diving, self.branching = self.lp.iterations / 2, 0  # simplex iterations spent on each
         self.dives = 0
 
-    def solve(self) -> None:
-        """Close the watch's gap."""
-        nodes = [Node(self.watch.bound, self.watch.bound, (), self.lp.basis)]
-        while nodes and not self.watch.done:
+    def solve(self, most: float = np.inf) -> None:
+        """Close the watch's gap, or pause after `most` nodes."""
+        nodes = self.open
+        while nodes and not self.watch.done and (most := most - 1) >= 0:
             for child in self._visit(heapq.heappop(nodes)):
                 heapq.heappush(nodes, child)
             least = min([self.closed, *(node.bound for node in nodes)])

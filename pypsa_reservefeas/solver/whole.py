@@ -105,7 +105,7 @@ class Whole:
                 raise Infeasible
             watch.proved(search.bound)
             if search.x is not None and self._settle(integers, search.x, watch):
-                start = self.lp.x
+                start = self.lp.x[integers].round()
             if not watch.done:
                 watch.check()
             if self.lp.height == height:

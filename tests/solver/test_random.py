@@ -3,7 +3,8 @@
 import pytest
 
 import pypsa_reservefeas as rf
-from tests.model.draw import of_any_kind, seeds
+from pypsa_reservefeas.solver import search
+from tests.model.draw import of_any_kind, seeds, with_twins
 from tests.model.worked import exactly, solve
 
 
@@ -19,3 +20,13 @@ def test_both_methods_agree(seed):
     else:
         fast = solve(n, **case.options, method="decompose")
         assert (fast.objective, fast.bound) == exactly((whole.objective,) * 2)
+
+
+@pytest.mark.parametrize("seed", [24, 32])
+def test_highs_finishes_what_the_tree_leaves(seed, monkeypatch):
+    case = with_twins(seed)
+    n = case.network()
+    monkeypatch.setattr(search, "FEW_NODES", 1)
+    fast, whole = (solve(n, **case.options, method=method) for method in ("decompose", "extensive"))
+    assert fast.method == "decompose"
+    assert (fast.objective, fast.bound) == exactly((whole.objective,) * 2)
