@@ -90,7 +90,7 @@ class Table:
         codes, labels = pd.factorize(self.static[column].fillna(""))
         for s, i in np.argwhere(codes[self._rows] != codes[self._rows[0]])[:1]:
             raise InputError(
-                f"{self.component} {self.names[i]!r} has {column}={str(named[i])!r} in the first scenario but "
+                f"{self.component} {self.names[i]!r} has {column}={str(named[i])!r} in one scenario but "
                 f"{labels[codes[self._rows[s, i]]]!r} in another. Give it the same one in every scenario."
             )
         positions = buses.get_indexer(pd.Index(named))
