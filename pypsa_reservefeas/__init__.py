@@ -1,10 +1,6 @@
-"""Stochastic unit commitment for PyPSA, with reserves that can really be delivered.
+"""Stochastic unit commitment for PyPSA, with reserves that can really be delivered."""
 
-Names load on first use, so that `reservefeas --help` need not import PyPSA.
-"""
-
-from importlib import import_module
-from typing import Any
+from pypsa_reservefeas.lazy import on_first_use
 
 _HOMES = {
     "Reserve": "reserve",
@@ -28,13 +24,4 @@ _HOMES = {
     "NoScheduleError": "errors",
 }
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

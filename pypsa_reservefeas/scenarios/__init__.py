@@ -1,7 +1,6 @@
 """From a history of load and weather to a stochastic PyPSA network. Names load on first use."""
 
-from importlib import import_module
-from typing import Any
+from pypsa_reservefeas.lazy import on_first_use
 
 _HOMES = {
     "read_history": "history",
@@ -18,13 +17,4 @@ _HOMES = {
     "ieee24": "case",
 }
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)
