@@ -10,7 +10,7 @@ import pypsa
 
 from pypsa_reservefeas import checks, hook
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.rules import Rules
@@ -77,8 +77,13 @@ def solve(
     if beyond_problem(n, problem.snapshots):
         return hook.solve_copy(n, rules, problem.snapshots, watch, client, shown=progress is True)
     check_solvable(problem)
-    matrix = flatten(formulate(problem))
-    with showing(watch, progress is True):
+    return solve_program(formulate(problem), watch, client, shown=progress is True)
+
+
+def solve_program(program: Program, watch: Watch, client: Any = None, *, shown: bool = False) -> Schedule:
+    """Solve a program without PyPSA's model."""
+    matrix = flatten(program)
+    with showing(watch, shown):
         method = optimise(matrix, watch, client)
     values = centre_plants(matrix, watch.schedule())
-    return Schedule(**solution_fields(matrix.program, values), **watch.fields(), method=method)
+    return Schedule(**solution_fields(program, values), **watch.fields(), method=method)

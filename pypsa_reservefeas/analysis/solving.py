@@ -3,17 +3,14 @@
 import math
 from typing import Any
 
+from pypsa_reservefeas import api
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.values import solution_fields
-from pypsa_reservefeas.solver import Watch, centre_plants, flatten, optimise
+from pypsa_reservefeas.solver import Watch
 
 
 def solve_program(program: Program, gap: float, time_limit: float | None, client: Any = None) -> Schedule:
-    matrix, watch = flatten(program), Watch(gap, math.inf if time_limit is None else time_limit)
-    method = optimise(matrix, watch, client)
-    fields = solution_fields(program, centre_plants(matrix, watch.schedule()))
-    return Schedule(**fields, **watch.fields(), method=method)
+    return api.solve_program(program, Watch(gap, math.inf if time_limit is None else time_limit), client)
 
 
 def uninterrupted(schedule: Schedule) -> Schedule:

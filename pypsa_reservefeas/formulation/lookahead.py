@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.formulation.units import Units, earlier
+from pypsa_reservefeas.formulation.units import Units, earlier, range_before
 
 
 def sustain_calls(program: Program, u: Units) -> None:
@@ -16,17 +16,14 @@ def sustain_calls(program: Program, u: Units) -> None:
         gmin = np.where(out, -np.inf, gmin).max(axis=0, keepdims=True)
         gmax = np.where(out, np.inf, gmax).min(axis=0, keepdims=True)
         out = np.zeros_like(gmin, bool)
-    running = u.known & u.fleet.was_on
-    size = np.where(u.fleet.extendable | (u.fleet.size == 0), np.inf, u.fleet.size)
-    gmin_before = np.where(running, np.minimum(gmin[:, :1], (u.p_before - u.down_before) / size), gmin[:, :1])
-    gmax_before = np.where(running, np.maximum(gmax[:, :1], (u.p_before + u.up_before) / size), gmax[:, :1])
+    low, high = u.p_before - u.down_before, u.p_before + u.up_before
+    gmin_before, gmax_before = range_before(u.fleet, u.known, gmin, gmax, low, high)
 
     for j in range(1, min(rules.lookahead, count) + 1 if rules.level == "full" else 0):
         least, most = earlier(gmin, j, gmin_before), earlier(gmax, j, gmax_before)
         span = most - np.minimum(least, 0)
-        if (
-            j == 1 and not program.relaxed
-        ):  # a unit that starts can hold no more than its start-up ramp allows
+        # A unit that starts can hold no more than its start-up ramp allows.
+        if j == 1 and not program.relaxed:
             span = np.minimum(span, np.maximum(limit.su - limit.lowest, 0))
         scheduled, on = u.dispatch.scheduled.before(j, u.p_before), state.on.before(j, state.on_before)
         started = span * state.start.recent(j)

@@ -77,11 +77,7 @@ def _limits(fleet: Fleet, shape: tuple[int, ...], known: Cube, low_before: Cube,
     lowest = np.where(out, np.inf, gmin).min(axis=0, keepdims=True)
     highest = np.where(out, -np.inf, gmax).max(axis=0, keepdims=True)
 
-    # Before the horizon the range is the first snapshot's, widened to hold the initial state.
-    running, sized = known & fleet.was_on, ~fleet.extendable & (fleet.size > 0)
-    size = np.where(sized, fleet.size, np.inf)
-    lowest_before = np.where(running, np.minimum(lowest[:, :1], low_before / size), lowest[:, :1])
-    highest_before = np.where(running, np.maximum(highest[:, :1], high_before / size), highest[:, :1])
+    lowest_before, highest_before = range_before(fleet, known, lowest, highest, low_before, high_before)
 
     top = np.maximum(highest.max(axis=1, keepdims=True), highest_before).clip(min=0)
     bottom = np.minimum(lowest.min(axis=1, keepdims=True), lowest_before).clip(max=0)
@@ -97,6 +93,18 @@ def _limits(fleet: Fleet, shape: tuple[int, ...], known: Cube, low_before: Cube,
         rd=ramp(fleet.ramp_down, fleet.ramp_stop),
         su=ramp(fleet.ramp_start, fleet.ramp_up),
         sd=ramp(fleet.ramp_stop, fleet.ramp_down),
+    )
+
+
+def range_before(
+    fleet: Fleet, known: Cube, least: Cube, most: Cube, low: Cube, high: Cube
+) -> tuple[Cube, Cube]:
+    """Return the range before the horizon: the first snapshot's, widened to hold `low` and `high` MW."""
+    running = known & fleet.was_on
+    size = np.where(fleet.extendable | (fleet.size == 0), np.inf, fleet.size)
+    return (
+        np.where(running, np.minimum(least[:, :1], low / size), least[:, :1]),
+        np.where(running, np.maximum(most[:, :1], high / size), most[:, :1]),
     )
 
 

@@ -1,7 +1,6 @@
 """The scenarios' best answer to a schedule that is held fixed."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from pypsa_reservefeas.solver.whole import Whole
 from pypsa_reservefeas.solver.workers import Workers
 
 
-def respond(matrix: Matrix, day_ahead: Vector, client: Any = None) -> tuple[Cube, Vector]:
+def respond(matrix: Matrix, day_ahead: Vector) -> tuple[Cube, Vector]:
     """Return the values as (scenario, column), and which scenarios could keep their rows.
 
     `day_ahead` has a value for every column, of which only the day-ahead ones are read. It is not checked
@@ -25,7 +24,7 @@ def respond(matrix: Matrix, day_ahead: Vector, client: Any = None) -> tuple[Cube
     if obstacle(matrix) is None:
         stages = split(matrix)
         x = stages.reach.widest(day_ahead[early])
-        outcome = Workers(stages.scenarios, client=client).solve(x)
+        outcome = Workers(stages.scenarios).solve(x)
         return stages.values(x, outcome.y), outcome.feasible
     if count > 1:
         values, feasible = zip(

@@ -26,14 +26,12 @@ class Search:
     """How a search ended. With no solution, `x` is None; with none possible, `bound` is infinite."""
 
     x: Vector | None
-    objective: float
     bound: float
 
 
 class Basis(NamedTuple):
     statuses: highspy.HighsBasis
     height: int
-    width: int
 
 
 class Lp:
@@ -128,7 +126,7 @@ class Lp:
 
     @property
     def basis(self) -> Basis:
-        return Basis(self.highs.getBasis(), self.height, self.width)
+        return Basis(self.highs.getBasis(), self.height)
 
     def fork(self, **options: Any) -> "Lp":
         """Return a copy with the same basis, which another thread may solve."""
@@ -140,12 +138,12 @@ class Lp:
         return other
 
     def restore(self, basis: Basis) -> None:
-        """Start the next solve from a basis, to which rows and columns may have been added since."""
-        statuses, kind = basis.statuses, highspy.HighsBasisStatus
-        if (basis.height, basis.width) != (self.height, self.width):
+        """Start the next solve from a basis, to which rows may have been added since."""
+        statuses, added = basis.statuses, self.height - basis.height
+        if added:
             statuses = highspy.HighsBasis()
-            statuses.col_status = basis.statuses.col_status + [kind.kNonbasic] * (self.width - basis.width)
-            statuses.row_status = basis.statuses.row_status + [kind.kBasic] * (self.height - basis.height)
+            statuses.col_status = basis.statuses.col_status
+            statuses.row_status = basis.statuses.row_status + [highspy.HighsBasisStatus.kBasic] * added
             statuses.valid, statuses.alien = True, False
         self.highs.setBasis(statuses)
 
@@ -180,14 +178,12 @@ class Lp:
         mip.run()
         status, info = mip.getModelStatus(), mip.getInfo()
         if status == Status.kInfeasible:
-            return Search(None, math.inf, math.inf)
+            return Search(None, math.inf)
         if status not in (Status.kOptimal, *_CUT_SHORT):
             raise SolverError(f"HiGHS ended with the status {mip.modelStatusToString(status)!r}.")
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return Search(None, math.inf, info.mip_dual_bound)
-        return Search(
-            np.array(mip.getSolution().col_value), info.objective_function_value, info.mip_dual_bound
-        )
+            return Search(None, info.mip_dual_bound)
+        return Search(np.array(mip.getSolution().col_value), info.mip_dual_bound)
 
 
 def _quiet(options: dict[str, Any]) -> highspy.Highs:
