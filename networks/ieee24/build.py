@@ -8,7 +8,7 @@ import pandas as pd
 import pvlib
 from scipy import optimize, stats
 
-from pypsa_reservefeas.files.atomic import replacing
+from pypsa_reservefeas.io.atomic import replacing
 from pypsa_reservefeas.scenarios import pv_power
 
 SOURCES = Path(__file__).parent / "sources"

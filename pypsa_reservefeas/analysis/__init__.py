@@ -2,8 +2,8 @@
 
 from pypsa_reservefeas.analysis.auditing import RULES, Audit, Deliverable, audit, deliverable_reserve
 from pypsa_reservefeas.analysis.comparison import CASES, Comparison, compare, run_comparison
-from pypsa_reservefeas.analysis.days import carry_over, solve_days
 from pypsa_reservefeas.analysis.evaluation import Evaluation, evaluate
+from pypsa_reservefeas.analysis.multiday import carry_over, solve_days
 from pypsa_reservefeas.analysis.pricing import Prices, prices
 
 __all__ = [

@@ -8,13 +8,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.plan import Plan, read_plan
 from pypsa_reservefeas.analysis.settled import check_restated, day_ahead_values
 from pypsa_reservefeas.errors import InfeasibleError, UnsupportedError
 from pypsa_reservefeas.formulation import formulate
-from pypsa_reservefeas.problem.parts import Assets, Cube
+from pypsa_reservefeas.problem.data import Array, Assets
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.solver.matrix import flatten
 from pypsa_reservefeas.solver.whole import Whole
 
@@ -120,7 +120,7 @@ class _Market:
         self.matrix, self.values, self.objective = matrix, whole.values, whole.lp.objective
         self._first, self._second = whole.duals
 
-    def dual(self, family: str, width: int) -> Cube:
+    def dual(self, family: str, width: int) -> Array:
         """Return a family's duals as (scenario, snapshot, name); those of day-ahead rows are in the first."""
         duals = np.zeros((len(self._second), len(self.problem.snapshots), width))
         for rows, found in ((self.matrix.first, self._first[None]), (self.matrix.second, self._second)):
@@ -129,11 +129,11 @@ class _Market:
                 np.add.at(by_snapshot, (rows.snapshot[own], rows.member[own]), values)
         return duals
 
-    def value(self, name: str) -> Cube:
+    def value(self, name: str) -> Array:
         block = self.program.variables.get(name)
         return self.values[:, block.cols] if block else np.zeros((1, len(self.problem.snapshots), 0))
 
-    def nodal(self) -> Cube:
+    def nodal(self) -> Array:
         """Load at a bus moves the bounds of its island's balance, and of every row on a flow."""
         island = self.problem.island
         price = self.dual("Bus-nodal_balance", island.max() + 1)[..., island]
@@ -143,11 +143,11 @@ class _Market:
                     price = price + self.dual(name, len(branches)) @ branches.ptdf.T
         return price
 
-    def reserve(self, product: str) -> Cube:
+    def reserve(self, product: str) -> Array:
         both = self.dual(f"Reserve-requirement_{product}", 1) - self.dual(f"Reserve-cover_{product}-total", 1)
         return both.sum(axis=(0, 2))
 
-    def settlement(self, nodal: Cube, reserve: dict[str, Cube]) -> pd.DataFrame:
+    def settlement(self, nodal: Array, reserve: dict[str, Array]) -> pd.DataFrame:
         problem = self.problem
         output = self.program.derived["Generator-p"][1].value(self.values)
         stored = self.value("StorageUnit-p_dispatch") - self.value("StorageUnit-p_store")
@@ -176,7 +176,7 @@ class _Market:
         profit = table["revenue"] - table["cost"]
         return table.assign(profit=profit, make_whole=(-profit).clip(lower=0)).round(9) + 0.0
 
-    def _reserve_revenue(self, assets: Assets, prices: dict[str, Cube]) -> pd.Series:
+    def _reserve_revenue(self, assets: Assets, prices: dict[str, Array]) -> pd.Series:
         earned, blocks, c = pd.Series(0.0, assets.names), self.program.variables, assets.component
         for product in self.problem.products:
             if held := blocks.get(f"{c}-held_{product.name}") or blocks.get(

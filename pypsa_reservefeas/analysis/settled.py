@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.analysis.plan import Plan
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem import Fleet, Product
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.support import features_beyond_problem
+from pypsa_reservefeas.schedule.arrays import Plan
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
@@ -30,7 +30,7 @@ def check_complete(plan: Plan) -> None:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
 
 
-def shortfall_steps(plan: Plan, product: Product) -> Cube:
+def shortfall_steps(plan: Plan, product: Product) -> Array:
     """Return the MW of a soft requirement left open, by snapshot and step."""
     missing = plan.shortfall.get(product.name, product.requirement - plan.held(product.name)[0, :, 0])
     sizes = np.array([size for size, _ in product.steps])
@@ -55,16 +55,16 @@ def fixed_cost(plan: Plan) -> float:
     return float(cost)
 
 
-def scheduled_energy_cost(plan: Plan) -> Vector:
+def scheduled_energy_cost(plan: Plan) -> Array:
     """Return the cost of the scheduled dispatch, for each scenario or for all."""
     return (plan.problem.weight * plan.problem.generators.marginal_cost * plan.dispatch).sum(axis=(1, 2))
 
 
-def day_ahead_values(plan: Plan, program: Program, *, reserves: bool = True) -> Vector:
+def day_ahead_values(plan: Plan, program: Program, *, reserves: bool = True) -> Array:
     """Return a value for each of the program's columns: the schedule's, and 0 where the scenarios decide."""
     values = np.zeros(program.width)
 
-    def put(name: str, cube: Cube, names: pd.Index | None = None) -> None:
+    def put(name: str, cube: Array, names: pd.Index | None = None) -> None:
         if (block := program.variables.get(name)) is not None:
             values[block.cols] = cube if names is None else cube[0][:, names.get_indexer(block.names)]
 

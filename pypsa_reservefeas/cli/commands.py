@@ -142,6 +142,6 @@ def _start(command: str, flags: dict[str, Any]) -> None:
     from pypsa_reservefeas.cli.inputs.network import plain_pypsa
 
     with plain_pypsa(), stdout_kept_clean(verbose=flags["verbose"]):
-        outcome = import_module(f"{__package__}.jobs.{command}").work(flags)
+        outcome = import_module(f"{__package__}.jobs.{command}_job").work(flags)
     outcome.show(as_json=flags["json"], quiet=flags["quiet"])
     raise typer.Exit(outcome.code)

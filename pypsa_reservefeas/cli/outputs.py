@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import check_output, replacing
+from pypsa_reservefeas.io.atomic import check_output, replacing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Expr:
     """The sum over terms of `coefs * variable[cols]`, plus `const`. A coefficient of 0 marks no term."""
 
-    cols: Cube  # (snapshot, name, term)
-    coefs: Cube  # (scenario or 1, snapshot, name, term)
-    const: Cube  # (scenario or 1, snapshot, name)
+    cols: Array  # (snapshot, name, term)
+    coefs: Array  # (scenario or 1, snapshot, name, term)
+    const: Array  # (scenario or 1, snapshot, name)
 
     __array_ufunc__ = None  # so that `array * expression` comes here
 
@@ -65,11 +65,11 @@ class Expr:
     def equals(self, other: Any) -> Relation:
         return Relation(self - other, 0.0, 0.0)
 
-    def take(self, which: Vector) -> Expr:
+    def take(self, which: Array) -> Expr:
         """Keep the names that a mask or a list of positions selects."""
         return Expr(self.cols[:, which], self.coefs[:, :, which], self.const[:, :, which])
 
-    def place(self, mask: Vector) -> Expr:
+    def place(self, mask: Array) -> Expr:
         """Undo `take(mask)`, with 0 for the other names."""
         if not mask.any():
             return Expr.constant(0, (self.shape[0], len(mask)))
@@ -108,7 +108,7 @@ class Expr:
         """Add up the names."""
         return self @ np.ones((self.shape[1], 1))
 
-    def value(self, values: Cube) -> Cube:
+    def value(self, values: Array) -> Array:
         """Evaluate at `values`, which is (scenario or 1, variable)."""
         count = max(len(values), len(self.coefs))
         terms = (self.coefs[s % len(self.coefs)] * values[s % len(values)][self.cols] for s in range(count))
@@ -135,7 +135,7 @@ def total(parts: Iterable[Expr]) -> Expr:
     return Expr(np.concatenate(cols, axis=-1), np.concatenate(coefs, axis=-1), const)
 
 
-def times(a: Any, b: Any) -> Cube:
+def times(a: Any, b: Any) -> Array:
     """Multiply, with 0 times infinity as 0: PyPSA's reading of an infinite capacity."""
     with np.errstate(invalid="ignore"):
         product = np.multiply(a, b)

@@ -5,12 +5,12 @@ import numpy as np
 from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
+from pypsa_reservefeas.formulation.network import define_network_constraints
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.ramps import limit_ramps
 from pypsa_reservefeas.formulation.ranges import limit_range
 from pypsa_reservefeas.formulation.requirements import deliver, require
 from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
-from pypsa_reservefeas.formulation.stock import restate
 from pypsa_reservefeas.formulation.storage import back_storage_reserve, operate_storage
 from pypsa_reservefeas.formulation.units import describe
 from pypsa_reservefeas.problem import Problem
@@ -49,7 +49,7 @@ def formulate(
         require(program, product, holdings, fleets)
 
     if standalone:
-        flows = restate(program, generation.output, transfer.output, storage, shed, spill)
+        flows = define_network_constraints(program, generation.output, transfer.output, storage, shed, spill)
     else:
         flows = [
             program.variable(f"{b.component}-s", b.names, -np.inf, per_scenario=True, stock=True)

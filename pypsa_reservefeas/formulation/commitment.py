@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.parts import Fleet, Sized
+from pypsa_reservefeas.problem.data import Fleet, Sized
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_reservefeas.formulation.algebra import Expr, times
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.parts import Cube, Fleet, Vector
+from pypsa_reservefeas.problem.data import Array, Fleet
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Dispatch:
     def output(self) -> Expr:
         return self.scheduled + self.up - self.down
 
-    def take(self, which: Vector) -> "Dispatch":
+    def take(self, which: Array) -> "Dispatch":
         return Dispatch(self.scheduled.take(which), self.up.take(which), self.down.take(which))
 
 
@@ -45,7 +45,7 @@ def dispatch_generators(program: Program, size: Expr) -> Dispatch:
     return dispatch
 
 
-def _floor(fleet: Fleet) -> Cube:
+def _floor(fleet: Fleet) -> Array:
     """The paper's 0 in P − D⁻ ≥ 0, lowered for a generator that may consume."""
     return np.minimum(fleet.min_pu, 0)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation
-from pypsa_reservefeas.problem.parts import Cube, Problem, Vector
+from pypsa_reservefeas.problem.data import Array, Problem
 
 # What a solver may assume of a row: a "balance" has one row for each island and snapshot, a "line" rarely
 # binds, and a "plant" row says no more than `Program.plant_room`.
@@ -18,9 +18,9 @@ Role = Literal["", "balance", "line", "plant"]
 class Variables:
     name: str
     names: pd.Index
-    cols: Cube  # (snapshot, name); one row if the variable doesn't vary in time
-    lower: Cube
-    upper: Cube
+    cols: Array  # (snapshot, name); one row if the variable doesn't vary in time
+    lower: Array
+    upper: Array
     per_scenario: bool
     integer: bool
     stock: bool  # PyPSA's own model has this variable
@@ -34,8 +34,8 @@ class Rows:
     name: str
     names: pd.Index
     expr: Expr
-    lower: Cube
-    upper: Cube
+    lower: Array
+    upper: Array
     role: Role
 
 
@@ -100,17 +100,17 @@ class Program:
         if expr.coefs.any():
             self.costs.append(Cost(kind, expr, stock))
 
-    def columns(self, attribute: str) -> Vector:
+    def columns(self, attribute: str) -> Array:
         """Return a flag of `Variables` for each column."""
         return np.concatenate([np.full(v.cols.size, getattr(v, attribute)) for v in self.variables.values()])
 
-    def cost_vector(self, cost: Cost) -> Cube:
+    def cost_vector(self, cost: Cost) -> Array:
         """Return a cost's coefficients as (scenario or 1, column)."""
         cols = cost.expr.cols.ravel()
         return np.array([np.bincount(cols, coefs.ravel(), self.width) for coefs in cost.expr.coefs])
 
 
-def _moved(bound: Any, const: Cube, where: Any, absent: float) -> Cube:
+def _moved(bound: Any, const: Array, where: Any, absent: float) -> Array:
     if np.ndim(bound) == 0 and bound == absent:
         return np.full((1, *const.shape[1:]), absent)
     return np.where(where, bound - const, absent)

@@ -9,7 +9,7 @@ from pypsa_reservefeas.formulation.algebra import Expr, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.parts import Branches, Cube, Problem, Product
+from pypsa_reservefeas.problem.data import Array, Branches, Problem, Product
 
 
 def require(
@@ -29,7 +29,7 @@ def require(
         program.add(row, u.names, cover - own.held[name] >= lost, at_risk & ~u.limit.out)
 
 
-def _most_needed(product: Product, fleets: Sequence[Units]) -> Cube:
+def _most_needed(product: Product, fleets: Sequence[Units]) -> Array:
     """No requirement exceeds this: what is asked for, or a unit's output together with its reserve."""
     spans = [
         (np.abs(u.fleet.gain) * np.maximum(u.limit.highest, 1)).max(axis=(0, 1)) * u.fleet.size_max
@@ -69,7 +69,7 @@ def deliver(
     program.add(f"{name}-lower", branches.names, called >= -limit, role="line")
 
 
-def _sink_factors(problem: Problem, product: Product, branches: Branches) -> Cube:
+def _sink_factors(problem: Problem, product: Product, branches: Branches) -> Array:
     """Return (scenario, snapshot, island, branch): the flow for 1 MW spread over each island's loads.
 
     Where the zone has no load in an island, all the island's loads take it; where those are 0, its buses do.

@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr, times, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.parts import Fleet, Injectors, Product
+from pypsa_reservefeas.problem.data import Fleet, Injectors, Product
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr, times
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Operation:
 def operate_storage(program: Program) -> Operation:
     storage, weight = program.problem.storage, program.problem.weight
 
-    def variable(attribute: str, most: Cube) -> Expr:
+    def variable(attribute: str, most: Array) -> Expr:
         upper = times(most, storage.size_max)
         return program.variable(
             f"StorageUnit-{attribute}", storage.names, 0, upper, per_scenario=True, stock=True

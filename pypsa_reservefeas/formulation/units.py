@@ -8,24 +8,24 @@ import pandas as pd
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.commitment import Commitment
 from pypsa_reservefeas.formulation.dispatch import Dispatch
-from pypsa_reservefeas.problem.parts import Cube, Fleet
+from pypsa_reservefeas.problem.data import Array, Fleet
 
 
 @dataclass(frozen=True)
 class Limits:
     """Per unit of size. Ranges have one value for every snapshot, and `*_before` is the snapshot before."""
 
-    gmin: Cube  # by scenario
-    gmax: Cube
-    out: Cube  # where the unit is out of service in a scenario
-    lowest: Cube  # the widest range of any scenario in service
-    highest: Cube
-    lowest_before: Cube
-    highest_before: Cube
-    ru: Cube
-    rd: Cube
-    su: Cube
-    sd: Cube
+    gmin: Array  # by scenario
+    gmax: Array
+    out: Array  # where the unit is out of service in a scenario
+    lowest: Array  # the widest range of any scenario in service
+    highest: Array
+    lowest_before: Array
+    highest_before: Array
+    ru: Array
+    rd: Array
+    su: Array
+    sd: Array
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class Units:
     dispatch: Dispatch
     reserve_up: Expr
     reserve_down: Expr
-    known: Cube  # whether P₀ is
-    p_before: Cube
-    up_before: Cube
-    down_before: Cube
+    known: Array  # whether P₀ is
+    p_before: Array
+    up_before: Array
+    down_before: Array
 
     @property
     def names(self) -> pd.Index:
@@ -71,7 +71,9 @@ def describe(fleet: Fleet, level: str, state: Commitment, dispatch: Dispatch, up
     return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
 
 
-def _limits(fleet: Fleet, shape: tuple[int, ...], known: Cube, low_before: Cube, high_before: Cube) -> Limits:
+def _limits(
+    fleet: Fleet, shape: tuple[int, ...], known: Array, low_before: Array, high_before: Array
+) -> Limits:
     every = np.zeros((1, *shape))
     gmin, gmax, out = fleet.min_pu + every, fleet.max_pu + every, fleet.out | (every > 0)
     lowest = np.where(out, np.inf, gmin).min(axis=0, keepdims=True)
@@ -82,7 +84,7 @@ def _limits(fleet: Fleet, shape: tuple[int, ...], known: Cube, low_before: Cube,
     top = np.maximum(highest.max(axis=1, keepdims=True), highest_before).clip(min=0)
     bottom = np.minimum(lowest.min(axis=1, keepdims=True), lowest_before).clip(max=0)
 
-    def ramp(limit: Cube, twin: Cube) -> Cube:
+    def ramp(limit: Array, twin: Array) -> Array:
         """As in PyPSA: no limit if neither this one nor its twin is given, else a missing one is 1."""
         missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.maximum(top - bottom, 1), 1)
         return np.where(np.isnan(limit[:1]), missing, limit[:1]) + every
@@ -97,8 +99,8 @@ def _limits(fleet: Fleet, shape: tuple[int, ...], known: Cube, low_before: Cube,
 
 
 def range_before(
-    fleet: Fleet, known: Cube, least: Cube, most: Cube, low: Cube, high: Cube
-) -> tuple[Cube, Cube]:
+    fleet: Fleet, known: Array, least: Array, most: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
     """Return the range before the horizon: the first snapshot's, widened to hold `low` and `high` MW."""
     running = known & fleet.was_on
     size = np.where(fleet.extendable | (fleet.size == 0), np.inf, fleet.size)
@@ -108,6 +110,6 @@ def range_before(
     )
 
 
-def earlier(cube: Cube, steps: int, initial: Cube) -> Cube:
+def earlier(cube: Array, steps: int, initial: Array) -> Array:
     """Return the value `steps` snapshots earlier, with `initial` for all before the horizon."""
     return np.where(np.arange(cube.shape[1])[:, None] >= steps, np.roll(cube, steps, axis=1), initial)

@@ -1,6 +1,6 @@
 """Grafts the formulation onto PyPSA's model, and takes over that model's solve."""
 
 from pypsa_reservefeas.hook.apply import apply_schedule
-from pypsa_reservefeas.hook.run import attach, copy_network, quietly_optimize, solve_copy
+from pypsa_reservefeas.hook.attachment import attach, copy_network, quietly_optimize, solve_copy
 
 __all__ = ["apply_schedule", "attach", "copy_network", "quietly_optimize", "solve_copy"]

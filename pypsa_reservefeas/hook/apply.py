@@ -5,11 +5,11 @@ import pypsa
 
 from pypsa_reservefeas.errors import InfeasibleError
 from pypsa_reservefeas.formulation import Program, formulate
-from pypsa_reservefeas.hook.graft import column_labels
+from pypsa_reservefeas.hook.attachment import attach, quietly_optimize
+from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.results import clear_results, set_objective, write_frame
-from pypsa_reservefeas.hook.run import attach, quietly_optimize
 from pypsa_reservefeas.problem import beyond_problem, read_problem
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.network import write_record
@@ -55,7 +55,7 @@ def _through_pypsa(n: pypsa.Network, rules: Rules, schedule: Schedule) -> None:
     del n.model
 
 
-def _write(n: pypsa.Network, program: Program, values: Cube) -> None:
+def _write(n: pypsa.Network, program: Program, values: Array) -> None:
     problem = program.problem
     found = {
         name: (v.names, values[:, v.cols]) for name, v in program.variables.items() if name[:8] != "Reserve-"

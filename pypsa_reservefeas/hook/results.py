@@ -5,7 +5,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 _OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed")
 _OUR_PREFIXES = ("held_", "offline_", "capacity_")
@@ -33,7 +33,7 @@ def set_objective(n: pypsa.Network, objective: float | None) -> None:
     n._objective = objective  # `n.objective` and `n.is_solved` read this, and PyPSA has no setter for it
 
 
-def write_frame(n: pypsa.Network, problem: Problem, name: str, names: pd.Index, values: Cube) -> None:
+def write_frame(n: pypsa.Network, problem: Problem, name: str, names: pd.Index, values: Array) -> None:
     """Store (scenario, snapshot, name) values as PyPSA would, with 0 for the other members."""
     component, attribute = name.split("-", 1)
     c, count = n.components[component], len(problem.snapshots)

@@ -14,11 +14,11 @@ from linopy.constants import Result, Solution, SolverStatus, Status, Termination
 
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
 from pypsa_reservefeas.formulation import Program, formulate
-from pypsa_reservefeas.hook.account import Unaccounted, account_for
-from pypsa_reservefeas.hook.graft import column_labels
-from pypsa_reservefeas.hook.plain import solve_plainly
+from pypsa_reservefeas.hook.extend_model import column_labels
+from pypsa_reservefeas.hook.linopy_solve import solve_plainly
+from pypsa_reservefeas.hook.model_diff import Unaccounted, account_for
 from pypsa_reservefeas.hook.results import clear_results
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.schedule.network import write_failure, write_record
 from pypsa_reservefeas.schedule.values import solution_fields
@@ -70,7 +70,7 @@ class Takeover:
             write_record(n, self._fields(m, z, fields["objective"]) | fields)
         return m.status, m.termination_condition
 
-    def _fields(self, m: Model, z: Vector, objective: float) -> dict[str, Any]:
+    def _fields(self, m: Model, z: Array, objective: float) -> dict[str, Any]:
         fields = solution_fields(self.program, np.append(z, 0.0)[column_labels(m, self.program)])
         other = objective - fields["costs"].sum()
         if abs(other) > 1e-6 + 1e-8 * abs(objective):
@@ -79,7 +79,7 @@ class Takeover:
 
     def _decompose(
         self, m: Model, solver_name: str | None, options: dict[str, Any]
-    ) -> tuple[Vector, dict[str, Any]]:
+    ) -> tuple[Array, dict[str, Any]]:
         problem = self.program.problem
         linear = not self.program.columns("integer").any()
         reasons = {

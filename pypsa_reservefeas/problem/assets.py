@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
-from pypsa_reservefeas.problem.parts import Cube, Fleet, Loads, Storage, Stores, Vector, squeezed
+from pypsa_reservefeas.problem.data import Array, Fleet, Loads, Storage, Stores, squeezed
 from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
-Ports = tuple[tuple[Vector, Cube], ...]
+Ports = tuple[tuple[Array, Array], ...]
 
 
 def read_size(table: Table, letter: str) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def read_size(table: Table, letter: str) -> dict[str, Any]:
     }
 
 
-def _read_injector(table: Table, letter: str, bus: Vector, gain: Cube) -> dict[str, Any]:
+def _read_injector(table: Table, letter: str, bus: Array, gain: Array) -> dict[str, Any]:
     return read_size(table, letter) | {
         "bus": bus,
         "gain": gain,
@@ -46,7 +46,7 @@ def _read_injector(table: Table, letter: str, bus: Vector, gain: Cube) -> dict[s
     }
 
 
-def _sign(table: Table) -> Cube:
+def _sign(table: Table) -> Array:
     return table.require("sign", table.number("sign", 1), lambda x: x != 0, "Give a number other than 0.")
 
 
@@ -66,7 +66,7 @@ def read_ports(table: Table, buses: pd.Index) -> Ports:
     return tuple(ports)
 
 
-def read_links(table: Table, ports: Ports, electric: Vector, island: Vector, start: dict[str, Any]) -> Fleet:
+def read_links(table: Table, ports: Ports, electric: Array, island: Array, start: dict[str, Any]) -> Fleet:
     """Read the links, each with its electric side as its bus: the first electric output, else its input."""
     bus, gain = ports[0]
     for outlet, efficiency in reversed(ports[1:]):
@@ -88,18 +88,18 @@ def read_links(table: Table, ports: Ports, electric: Vector, island: Vector, sta
     return _read_fleet(table, fields | start, np.zeros((1, 1, len(table.names))))
 
 
-def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Cube) -> Fleet:
+def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Array) -> Fleet:
     committable = table.flag("committable")
     is_unit = committable | fields["provider"]
 
-    def ramp(column: str) -> Cube:
+    def ramp(column: str) -> Array:
         limit = table.require(column, table.series(column), lambda x: ~(x < 0), "Give 0 or more, or NaN.")
         return table.shared(column, np.where(np.isinf(limit), np.nan, limit), is_unit)
 
-    def snapshots(column: str) -> Vector:
+    def snapshots(column: str) -> Array:
         return table.shared(column, table.number(column, 0), committable)[0, 0].astype(int)
 
-    def cost(column: str) -> Cube:
+    def cost(column: str) -> Array:
         return table.shared(column, table.finite(column), committable)[:1]
 
     fleet = Fleet(

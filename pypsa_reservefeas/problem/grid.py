@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem.assets import read_size
-from pypsa_reservefeas.problem.parts import Branches, Vector
+from pypsa_reservefeas.problem.data import Array, Branches
 from pypsa_reservefeas.problem.table import Table
 
 ELECTRIC = ("ac", "dc", "electricity", "low voltage", "")
@@ -17,13 +17,13 @@ _ELECTRICAL_COLUMNS = ("bus0", "bus1", "type", "x", "r", "g", "b", "s_nom", "len
 _TAP_COLUMNS = ("tap_ratio", "tap_side", "tap_position")
 
 
-def electric_buses(buses: Table) -> Vector:
+def electric_buses(buses: Table) -> Array:
     """Return which buses carry electricity. Where no carrier says so, all do."""
     electric = np.isin(np.char.lower(buses.text("carrier")), ELECTRIC)
     return electric if electric.any() else ~electric
 
 
-def read_grid(n: pypsa.Network, buses: Table) -> tuple[Vector, tuple[Branches, ...]]:
+def read_grid(n: pypsa.Network, buses: Table) -> tuple[Array, tuple[Branches, ...]]:
     """Return each bus's island, and the lines and the transformers."""
     tables = [Table(n, component, buses.snapshots) for component in ("Line", "Transformer")]
     start, end = (
@@ -42,7 +42,7 @@ def read_grid(n: pypsa.Network, buses: Table) -> tuple[Vector, tuple[Branches, .
     return island, tuple(Branches(**read_size(t, "s"), ptdf=p) for t, p in zip(tables, ptdf, strict=True))
 
 
-def _ptdf(incidence: sparse.csc_array, impedance: Vector, reference: Vector) -> Vector:
+def _ptdf(incidence: sparse.csc_array, impedance: Array, reference: Array) -> Array:
     """Solve Kirchhoff's two laws together, which also holds for a branch of no impedance."""
     n_branches, n_buses = incidence.shape
     ptdf = np.zeros((n_buses, n_branches))
@@ -61,7 +61,7 @@ def _ptdf(incidence: sparse.csc_array, impedance: Vector, reference: Vector) -> 
     return np.where(np.abs(ptdf) > 1e-12, ptdf, 0.0)
 
 
-def _impedances(n: pypsa.Network, buses: Table, tables: list[Table]) -> tuple[Vector, Vector]:
+def _impedances(n: pypsa.Network, buses: Table, tables: list[Table]) -> tuple[Array, Array]:
     """Return reactance and resistance per unit. Like PyPSA, take the first scenario's."""
     lines, transformers = tables
     v_nom = buses.number("v_nom")[0, 0]

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.parts import Cube, Injectors, Offer, Problem, Product, Vector, squeezed
+from pypsa_reservefeas.problem.data import Array, Injectors, Offer, Problem, Product, squeezed
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.reserve import Reserve
 
 RENEWABLE = ("wind", "solar", "pv")
 
 
-def read_product(option: Reserve, problem: Problem, tables: Mapping[str, Table], electric: Vector) -> Product:
+def read_product(option: Reserve, problem: Problem, tables: Mapping[str, Table], electric: Array) -> Product:
     holders = problem.holders
     _check_names(option, problem, tables)
     zone = electric if option.buses is None else problem.buses.isin(option.buses)
@@ -46,13 +46,13 @@ def _check_names(option: Reserve, problem: Problem, tables: Mapping[str, Table])
         )
 
 
-def _offer(option: Reserve, assets: Injectors, table: Table, zone: Vector) -> Offer:
+def _offer(option: Reserve, assets: Injectors, table: Table, zone: Array) -> Offer:
     allowed = assets.provider & zone[assets.bus]
     if option.carriers is not None or option.units is not None:
         allowed &= np.isin(assets.carrier, option.carriers or ()) | assets.names.isin(option.units or ())
     rows = table.names.get_indexer(assets.names)
 
-    def by_unit(given: Any, suffix: str, default: float) -> Cube:
+    def by_unit(given: Any, suffix: str, default: float) -> Array:
         """The option overrides the product's column, which overrides the direction's price column."""
         values = np.full((1, 1, len(assets)), default)
         for owner in (option.direction, option.name) if suffix == "cost" else (option.name,):
@@ -74,7 +74,7 @@ def _offer(option: Reserve, assets: Injectors, table: Table, zone: Vector) -> Of
     )
 
 
-def _requirement(option: Reserve, problem: Problem, zone: Vector) -> Vector:
+def _requirement(option: Reserve, problem: Problem, zone: Array) -> Array:
     if isinstance(option.mw, pd.Series):
         return _by_snapshot(option, option.mw, problem.snapshots)
     load = problem.expected(problem.loads.demand)[:, zone[problem.loads.bus]].sum(axis=1)
@@ -84,7 +84,7 @@ def _requirement(option: Reserve, problem: Problem, zone: Vector) -> Vector:
     return needed
 
 
-def _renewable_output(option: Reserve, problem: Problem, zone: Vector) -> Vector:
+def _renewable_output(option: Reserve, problem: Problem, zone: Array) -> Array:
     """Return the expected available MW of wind and solar plants, known by their carriers.
 
     Where no carrier names wind or sun, take the plants whose availability varies.
@@ -109,7 +109,7 @@ def _renewable_output(option: Reserve, problem: Problem, zone: Vector) -> Vector
     return problem.expected(plants.max_pu * plants.size * np.maximum(plants.gain, 0)).sum(axis=1)
 
 
-def _by_snapshot(option: Reserve, mw: pd.Series, snapshots: pd.Index) -> Vector:
+def _by_snapshot(option: Reserve, mw: pd.Series, snapshots: pd.Index) -> Array:
     """Labels are compared as text, which is how a study file and a stored schedule hold them."""
     labels = mw.index
     if isinstance(snapshots, pd.DatetimeIndex) and pd.api.types.is_string_dtype(labels):

@@ -9,8 +9,8 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import assets
+from pypsa_reservefeas.problem.data import Array, Problem
 from pypsa_reservefeas.problem.grid import electric_buses, read_grid
-from pypsa_reservefeas.problem.parts import Cube, Problem, Vector
 from pypsa_reservefeas.problem.products import check_capability, read_product
 from pypsa_reservefeas.problem.start import read_start, warn_outside_range
 from pypsa_reservefeas.problem.support import refuse_unsupported
@@ -78,7 +78,7 @@ def _window(n: pypsa.Network, snapshots: Sequence | pd.Index | None) -> pd.Index
     return n.snapshots[positions]
 
 
-def _probabilities(n: pypsa.Network) -> Vector:
+def _probabilities(n: pypsa.Network) -> Array:
     if not n.has_scenarios:
         return np.ones(1)
     weights = n.scenario_weightings["weight"].to_numpy(dtype=float)
@@ -90,14 +90,14 @@ def _probabilities(n: pypsa.Network) -> Vector:
     return weights
 
 
-def _weighting(n: pypsa.Network, column: str, window: pd.Index) -> Cube:
+def _weighting(n: pypsa.Network, column: str, window: pd.Index) -> Array:
     weights = n.snapshot_weightings[column].loc[window].to_numpy(dtype=float)
     for t in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
         raise InputError(f"snapshot_weightings.{column} is {weights[t]:g} at {window[t]}. Give 0 or more.")
     return weights[None, :, None]
 
 
-def _hours(n: pypsa.Network, storage_hours: Cube) -> Cube:
+def _hours(n: pypsa.Network, storage_hours: Array) -> Array:
     """PyPSA keeps elapsed time in the `stores` weighting. If it was left at 1, trust the timestamps."""
     if (storage_hours == 1).all() and isinstance(n.snapshots, pd.DatetimeIndex):
         steps = n.snapshots.diff()[1:].unique()

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pypsa
 
-from pypsa_reservefeas.problem.parts import Cube, Fleet, squeezed
+from pypsa_reservefeas.problem.data import Array, Fleet, squeezed
 from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
 
 
-def read_start(n: pypsa.Network, table: Table, probability: Cube) -> dict[str, Any]:
+def read_start(n: pypsa.Network, table: Table, probability: Array) -> dict[str, Any]:
     """Return the `Fleet` fields of the initial state.
 
     They come from the columns, unless the snapshots start later than the network's and it holds results
@@ -48,7 +48,7 @@ def read_start(n: pypsa.Network, table: Table, probability: Cube) -> dict[str, A
     }
 
 
-def _last_results(last: Table, flow: str, is_unit: Cube, probability: Cube) -> tuple[Cube, list[Cube]]:
+def _last_results(last: Table, flow: str, is_unit: Array, probability: Array) -> tuple[Array, list[Array]]:
     """Return output and reserves in the snapshot before. Units start from what was scheduled for them."""
     output = last.series(flow)
     expected = output if len(output) == 1 else np.tensordot(probability, output, axes=1)[None]

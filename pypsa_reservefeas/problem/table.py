@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.parts import Cube, Vector, squeezed
+from pypsa_reservefeas.problem.data import Array, squeezed
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan, "nan": np.nan, "none": np.nan}
 
@@ -26,9 +26,9 @@ class Table:
         self._rows = self._positions(self.static.index)
         active = self.number("active", 1)[:, 0] > 0
         self.names, self._rows = self.names[active.any(axis=0)], self._rows[:, active.any(axis=0)]
-        self.active: Cube = active[:, None, active.any(axis=0)]
+        self.active: Array = active[:, None, active.any(axis=0)]
 
-    def _positions(self, index: pd.Index) -> Vector:
+    def _positions(self, index: pd.Index) -> Array:
         """Return where each (scenario, name) stands in `index`, or -1."""
         if self.scenarios is None or not isinstance(index, pd.MultiIndex):
             return index.get_indexer(self.names)[None, :]
@@ -39,14 +39,14 @@ class Table:
         positions[scenario[known], name[known]] = np.flatnonzero(known)
         return positions
 
-    def number(self, column: str, default: float = np.nan) -> Cube:
+    def number(self, column: str, default: float = np.nan) -> Array:
         """Return a static column. `default` stands in where it is absent or empty."""
         if column not in self.static or self.static.empty:
             return np.full((1, 1, len(self.names)), float(default))
         values = self._floats(column)[self._rows][:, None, :]
         return squeezed(np.where(np.isnan(values), default, values))
 
-    def _floats(self, column: str) -> Vector:
+    def _floats(self, column: str) -> Array:
         values = self.static[column]
         if pd.api.types.is_numeric_dtype(values):
             return values.to_numpy(dtype=float, na_value=np.nan)
@@ -63,7 +63,7 @@ class Table:
                 ) from None
         return values.astype(object).map(numbers).to_numpy(dtype=float)
 
-    def series(self, column: str, default: float = np.nan) -> Cube:
+    def series(self, column: str, default: float = np.nan) -> Array:
         """Return a column that may vary in time: its time series, or else its static value."""
         static, frame = self.number(column, default), self.dynamic.get(column)
         if frame is None or frame.empty:
@@ -72,19 +72,19 @@ class Table:
         values = frame.reindex(self.snapshots).to_numpy(dtype=float)[:, positions].transpose(1, 0, 2)
         return squeezed(np.where(positions[:, None, :] >= 0, values, static))
 
-    def finite(self, column: str, default: float = np.nan) -> Cube:
+    def finite(self, column: str, default: float = np.nan) -> Array:
         """Return `series`, refusing gaps."""
         return self.require(column, self.series(column, default), np.isfinite, "Give a finite number.")
 
-    def price(self, column: str, default: float = np.nan) -> Cube:
+    def price(self, column: str, default: float = np.nan) -> Array:
         """Return `series`, refusing gaps and negative values."""
         return self.require(column, self.finite(column, default), lambda x: x >= 0, "Give 0 or more.")
 
-    def text(self, column: str) -> Vector:
+    def text(self, column: str) -> Array:
         """Return a column of names, as it stands in the first scenario."""
         return self.static[column].iloc[self._rows[0]].fillna("").to_numpy(dtype=str)
 
-    def position(self, column: str, buses: pd.Index, *, optional: bool = False) -> Vector:
+    def position(self, column: str, buses: pd.Index, *, optional: bool = False) -> Array:
         """Return the position of each member's bus; -1 where an optional one is left empty."""
         named = self.text(column)
         codes, labels = pd.factorize(self.static[column].fillna(""))
@@ -101,11 +101,11 @@ class Table:
             )
         return positions
 
-    def flag(self, column: str) -> Vector:
+    def flag(self, column: str) -> Array:
         """Return a column of True and False that all scenarios share. Absent or empty is False."""
         return self.shared(column, self.number(column, 0))[0, 0] != 0
 
-    def shared(self, column: str, values: Cube, where: Any = True) -> Cube:
+    def shared(self, column: str, values: Array, where: Any = True) -> Array:
         """Return `values`, having checked that the members in `where` have the same in every scenario."""
         differs = (values != values[:1]) & ~(np.isnan(values) & np.isnan(values[:1])) & where
         for s, t, i in np.argwhere(differs)[:1]:
@@ -117,7 +117,7 @@ class Table:
             )
         return values
 
-    def require(self, column: str, values: Cube, valid: Callable[[Cube], Cube], remedy: str) -> Cube:
+    def require(self, column: str, values: Array, valid: Callable[[Array], Array], remedy: str) -> Array:
         """Return `values`, having checked that all are valid."""
         for s, t, i in np.argwhere(~valid(values))[:1]:
             when = f" at {self.snapshots[t]}" if values.shape[1] > 1 else ""

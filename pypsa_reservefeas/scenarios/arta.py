@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import PathLike
+from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.scenarios import gaussian, storage
 from pypsa_reservefeas.scenarios.checks import by_series, generator, known_series, whole
 from pypsa_reservefeas.scenarios.days import DAY, correlations, fold, following, require_every_time

@@ -10,7 +10,7 @@ import pypsa
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import PathLike
+from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.scenarios.align import days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.checks import by_series, one_of, whole

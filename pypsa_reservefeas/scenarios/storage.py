@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import PathLike, replacing
+from pypsa_reservefeas.io.atomic import PathLike, replacing
 from pypsa_reservefeas.scenarios.gaussian import joint
 from pypsa_reservefeas.scenarios.marginals import GRID, Marginal
 

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import replacing
+from pypsa_reservefeas.io.atomic import replacing
 
 FORMAT = "pypsa-reservefeas schedule"
 VERSION = 1

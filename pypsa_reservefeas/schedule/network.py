@@ -12,7 +12,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule.values import HOLDERS, frame_fields
@@ -73,7 +73,7 @@ def network_fields(n: pypsa.Network) -> dict[str, Any]:
     return (ours or _stock_fields(n)) | {"capacity": _capacity(n)}
 
 
-def _frame(table: Table, values: Cube, members: Any) -> pd.DataFrame | None:
+def _frame(table: Table, values: Array, members: Any) -> pd.DataFrame | None:
     whole = np.broadcast_to(values[0], (len(table.snapshots), len(table.names)))
     frame = pd.DataFrame(whole, table.snapshots, table.names).loc[:, members]
     return None if frame.columns.empty else frame

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.problem.parts import Cube, Fleet, Vector
+from pypsa_reservefeas.problem.data import Array, Fleet
 from pypsa_reservefeas.reserve import Reserve
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def frame_fields(frames: Callable[[str], pd.DataFrame | None], reserves: Sequenc
     }
 
 
-def solution_fields(program: Program, values: Cube) -> dict[str, Any]:
+def solution_fields(program: Program, values: Array) -> dict[str, Any]:
     """Return all that the values, as (scenario, column), say of the schedule, and warn of any shortfall."""
     problem = program.problem
     tidy = np.where(abs(values[0]) < 1e-9, 0.0, values[0])
@@ -68,7 +68,7 @@ def solution_fields(program: Program, values: Cube) -> dict[str, Any]:
     }
 
 
-def day_ahead_values(program: Program, schedule: "Schedule") -> Vector:
+def day_ahead_values(program: Program, schedule: "Schedule") -> Array:
     """Return a value for each column: the schedule's for the day-ahead ones, and 0 for the others.
 
     Reserve that the schedule doesn't list is 0. Without `held`, a direction's one product is all its reserve.
@@ -101,7 +101,7 @@ def day_ahead_values(program: Program, schedule: "Schedule") -> Vector:
     return values
 
 
-def _read(frame: pd.DataFrame, snapshots: pd.Index, names: pd.Index, required: str = "") -> Cube:
+def _read(frame: pd.DataFrame, snapshots: pd.Index, names: pd.Index, required: str = "") -> Array:
     for name in names.difference(frame.columns)[: bool(required)]:
         raise InputError(
             f"The schedule's {required} has no column for {name!r}. Add one, or set it inactive."
@@ -109,7 +109,7 @@ def _read(frame: pd.DataFrame, snapshots: pd.Index, names: pd.Index, required: s
     return frame.reindex(index=snapshots, columns=names, fill_value=0.0).to_numpy(dtype=float)
 
 
-def _sizes(capacity: Mapping[Any, float] | pd.Series, component: str, names: pd.Index) -> Vector:
+def _sizes(capacity: Mapping[Any, float] | pd.Series, component: str, names: pd.Index) -> Array:
     for name in (name for name in names if (component, name) not in capacity):
         raise InputError(f"{component} {name!r} is extendable, and the schedule has no capacity for it.")
     return np.array([capacity[component, name] for name in names])
@@ -117,7 +117,7 @@ def _sizes(capacity: Mapping[Any, float] | pd.Series, component: str, names: pd.
 
 def _switches(
     fleet: Fleet, status: pd.DataFrame, snapshots: pd.Index, capacity: pd.Series
-) -> dict[str, Cube]:
+) -> dict[str, Array]:
     c, on = fleet.component, _read(status, snapshots, fleet.names, "status")
     change = np.diff(on, axis=0, prepend=fleet.was_on[None])
     start, stop = np.maximum(change, 0), np.maximum(-change, 0)
@@ -128,9 +128,9 @@ def _switches(
     return found
 
 
-def _reserves(program: Program, schedule: "Schedule", c: str, names: pd.Index) -> dict[str, Cube]:
+def _reserves(program: Program, schedule: "Schedule", c: str, names: pd.Index) -> dict[str, Array]:
     snapshots = program.problem.snapshots
-    found: dict[str, Cube] = {}
+    found: dict[str, Array] = {}
     status = {"Generator": schedule.status, "Link": schedule.link_status}.get(c, pd.DataFrame())
     off = status.reindex(index=snapshots, columns=names).to_numpy(dtype=float) < 0.5
     listed = {key[:2] for key in schedule.held.columns}

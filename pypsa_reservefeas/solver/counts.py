@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.matrix import Matrix
 
@@ -24,7 +24,7 @@ class Counts:
         self.lp, position = lp, np.cumsum(~matrix.per_scenario) - 1
         problem, variables = matrix.program.problem, matrix.program.variables
         self.columns = position[matrix.integer]
-        sets: list[Vector] = list(self.columns[:, None])
+        sets: list[Array] = list(self.columns[:, None])
         sizes = np.zeros(len(lp.x))
         for fleet in (
             f.take(f.committable) for f in (problem.generators, problem.links) if f.committable.any()
@@ -56,17 +56,17 @@ class Counts:
         other.lp = self.lp.fork(**options)
         return other
 
-    def solve(self, limits: Cube, cutoff: float = np.inf) -> float:
+    def solve(self, limits: Array, cutoff: float = np.inf) -> float:
         """Return the LP's objective within limits, or `cutoff` if no solution is cheaper."""
         self.limit(limits)
         return min(self.lp.objective, cutoff) if self.lp.solve(cutoff) else cutoff
 
     @property
-    def values(self) -> Vector:
+    def values(self) -> Array:
         """The counts at the LP's last solution."""
         return np.clip(self.coefs @ self.lp.x[: self.coefs.shape[1]], *self.limits)
 
-    def limit(self, limits: Cube) -> None:
+    def limit(self, limits: Array) -> None:
         """Give the LP these (lower, upper) limits."""
         changed = np.flatnonzero((limits != self.limits).any(axis=0))
         self.limits = limits.copy()
@@ -74,13 +74,13 @@ class Counts:
         self.lp.limit(self.columns[single], *limits[:, single])
         self.lp.limit_rows(self.first_row + several - self.singles, *limits[:, several])
 
-    def fractional(self, values: Vector) -> Vector:
+    def fractional(self, values: Array) -> Array:
         """Return the counts that aren't whole; none if every status is."""
         off = abs(values - values.round()) > 1e-7
         return np.flatnonzero(off & off[: self.singles].any())
 
 
-def _classes(sizes: Vector) -> list[Vector]:
+def _classes(sizes: Array) -> list[Array]:
     classes, left = [], np.argsort(sizes, kind="stable")
     while len(left):
         alike = sizes[left] <= ALIKE * sizes[left[0]]
@@ -89,7 +89,7 @@ def _classes(sizes: Vector) -> list[Vector]:
     return classes
 
 
-def rounded(limits: Cube, values: Vector, which: Vector, up: Vector) -> Cube:
+def rounded(limits: Array, values: Array, which: Array, up: Array) -> Array:
     """Return limits that hold some counts at or above their next whole number, or at or below their last."""
     narrower = limits.copy()
     narrower[0, which[up]], narrower[1, which[~up]] = np.ceil(values[which[up]]), np.floor(values[which[~up]])

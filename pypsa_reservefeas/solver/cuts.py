@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.stages import Scenarios
 
 
@@ -16,12 +16,12 @@ from pypsa_reservefeas.solver.stages import Scenarios
 class Duals:
     """Weighted sums over each group of scenarios. Those of several batches add up."""
 
-    rows: Cube  # (group, row)
-    lower: Cube  # (group, y), as is the next
-    upper: Cube
-    given: Cube  # (group, x): the slope in the y that x decides
-    value: Cube  # (group, snapshot): the bound that they prove at x
-    linked: Cube  # (group, snapshot): above 0 where a row with a dual joins the snapshot to the one before
+    rows: Array  # (group, row)
+    lower: Array  # (group, y), as is the next
+    upper: Array
+    given: Array  # (group, x): the slope in the y that x decides
+    value: Array  # (group, snapshot): the bound that they prove at x
+    linked: Array  # (group, snapshot): above 0 where a row with a dual joins the snapshot to the one before
 
     def __add__(self, other: "Duals") -> "Duals":
         return Duals(
@@ -33,12 +33,12 @@ class Duals:
 class Cuts:
     """A cut's cells cost at least `value + slope @ (x' - x)`. A cell is a group in a snapshot."""
 
-    cells: Cube  # (group, snapshot): the cut that covers the cell
-    value: Vector
+    cells: Array  # (group, snapshot): the cut that covers the cell
+    value: Array
     slope: sparse.csr_array
 
 
-def sum_duals(scenarios: Scenarios, x: Vector, cost: Cube, duals: Cube, weights: Cube) -> Duals:
+def sum_duals(scenarios: Scenarios, x: Array, cost: Array, duals: Array, weights: Array) -> Duals:
     """`duals` is (scenario, row), and `weights` is (group, scenario)."""
     used = np.flatnonzero(duals.any(axis=0))
     limit = np.where(duals[:, used] > 0, scenarios.row_lower[:, used], scenarios.row_upper[:, used])
@@ -72,7 +72,7 @@ def make_cuts(scenarios: Scenarios, duals: Duals) -> Cuts:
     cells = np.cumsum(duals.linked == 0).reshape(duals.linked.shape) - 1
     count = cells[-1, -1] + 1
 
-    def by_cut(sums: Cube, snapshot: Vector) -> sparse.csr_array:
+    def by_cut(sums: Array, snapshot: Array) -> sparse.csr_array:
         group, column = np.nonzero(sums)
         return sparse.csr_array(
             (sums[group, column], (cells[group, snapshot[column]], column)), (count, len(snapshot))

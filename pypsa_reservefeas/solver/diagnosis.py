@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.watch import Stopped, Watch
@@ -33,7 +33,7 @@ def _suspect(name: str) -> tuple[str, float, str, str]:
     return next(suspect for suspect in _SUSPECTS if suspect[0] in name)
 
 
-def worst_row(lp: Lp, integers: Vector, names: Vector) -> tuple[int, float] | None:
+def worst_row(lp: Lp, integers: Array, names: Array) -> tuple[int, float] | None:
     """Return the row that gives way most, and by how much, or None if none has to."""
     kinds, kind = np.unique(names.astype(str), return_inverse=True)
     width, price = len(lp.x), np.array([_suspect(name)[1] for name in kinds], float)[kind]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.counts import Counts, rounded
 from pypsa_reservefeas.solver.rounds import Rounds
 
@@ -43,7 +43,7 @@ def _descend(counts: Counts, style: Style, beat: float, budget: float) -> float:
     limits = counts.limits
     cost, values = counts.solve(limits, beat), counts.values
 
-    def attempt(which: Vector, up: Vector) -> tuple[float, Cube, Vector]:
+    def attempt(which: Array, up: Array) -> tuple[float, Array, Array]:
         narrower = rounded(limits, values, which, up)
         return counts.solve(narrower, beat), narrower, counts.values
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.merit import Ladder
 from pypsa_reservefeas.solver.reach import selector
 from pypsa_reservefeas.solver.stages import Bound, Stages
@@ -61,7 +61,7 @@ class Envelope:
             scenarios.last[ladder.rows][self.row],
         )
 
-    def _expected(self, price: Cube, amount: Bound, into: sparse.csr_array) -> Bound:
+    def _expected(self, price: Array, amount: Bound, into: sparse.csr_array) -> Bound:
         shape = (len(self.probability), price.shape[1])
         price, const = np.broadcast_to(price, shape), np.broadcast_to(amount.const, shape)
         coefs = into.T @ sparse.diags_array(np.einsum("s,sk->k", self.probability, price)) @ amount.coefs
@@ -92,24 +92,24 @@ class Envelope:
         )
         return steps.tocsr(), (steps @ self.supply).tocsr()
 
-    def fed_to(self, bands: Vector) -> sparse.csr_array:
+    def fed_to(self, bands: Array) -> sparse.csr_array:
         """Return what the master's storage feeds into these bands' rows, by (scenario, band)."""
         return self.fed[
             (np.arange(len(self.probability))[:, None] * len(self.ladder.rows) + self.row[bands]).ravel()
         ]
 
-    def prices(self, x: Vector) -> Cube:
+    def prices(self, x: Array) -> Array:
         """Return (scenario, band): the price at which the tangents touch at x."""
         lengths = self.length.at(x).reshape(-1, *self.ladder.cols.shape)
         demand = self.demand.at(x) - (self.fed @ x).reshape(len(lengths), -1)
         return np.clip(self.ladder.price(lengths, demand)[:, self.row], self.low, self.high)
 
-    def quantile_prices(self, shares: Iterable[float]) -> Iterator[Cube]:
+    def quantile_prices(self, shares: Iterable[float]) -> Iterator[Array]:
         """Yield prices for first tangents: each band's highest in the neediest share of the scenarios."""
         rank = (self.unmet - self.own_length @ self.band_of / 2).argsort(axis=0).argsort(axis=0)
         return (np.where(rank >= (1 - share) * len(rank), self.high, self.low) for share in shares)
 
-    def tangents(self, price: Cube) -> tuple[Vector, Vector, sparse.csr_array]:
+    def tangents(self, price: Array) -> tuple[Array, Array, sparse.csr_array]:
         """Return each band's tangent: its gain is at least `const - step * supply - coefs @ x`."""
         slope, step = self.slope[:, self.segment], price - self.anchor
         used = (price.take(self.band, axis=1) - slope).clip(min=0) - (self.anchor[self.band] - slope).clip(
@@ -124,7 +124,7 @@ class Envelope:
         return self.probability @ (step * self.unmet) - own, self.probability @ step, coefs.tocsr()
 
 
-def _edges(least: Vector, most: Vector) -> Vector:
+def _edges(least: Array, most: Array) -> Array:
     slopes = np.unique(np.concatenate([most, [least.min()]]))
     wide = np.diff(slopes) > WIDE * np.ptp(slopes)
     edge = np.concatenate([[True], wide]) | np.concatenate([wide, [True]])
@@ -132,7 +132,7 @@ def _edges(least: Vector, most: Vector) -> Vector:
     return slopes[since % SLOPES_PER_BAND == 0]
 
 
-def _mix(a: Bound, b: Bound, cols: Vector, of_a: Vector, of_b: Vector, count: int) -> Bound:
+def _mix(a: Bound, b: Bound, cols: Array, of_a: Array, of_b: Array, count: int) -> Bound:
     coefs = sparse.diags_array(of_a) @ a.coefs[cols] + sparse.diags_array(of_b) @ b.coefs[cols]
     const = of_a * a.const.take(cols, axis=1) + of_b * b.const.take(cols, axis=1)
     return Bound(np.broadcast_to(const, (count, len(cols))), coefs.tocsr())

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.stages import obstacle, split
 from pypsa_reservefeas.solver.whole import Whole
 from pypsa_reservefeas.solver.workers import Workers
 
 
-def respond(matrix: Matrix, day_ahead: Vector) -> tuple[Cube, Vector]:
+def respond(matrix: Matrix, day_ahead: Array) -> tuple[Array, Array]:
     """Return the values as (scenario, column), and which scenarios could keep their rows.
 
     `day_ahead` has a value for every column, of which only the day-ahead ones are read. It is not checked
@@ -36,7 +36,7 @@ def respond(matrix: Matrix, day_ahead: Vector) -> tuple[Cube, Vector]:
     return whole.values, np.array([solved])
 
 
-def centre_plants(matrix: Matrix, values: Cube) -> Cube:
+def centre_plants(matrix: Matrix, values: Array) -> Array:
     """Schedule each plant that pays no surcharge at its expected output. Any schedule costs the same."""
     program, values = matrix.program, values.copy()
     fleet = program.problem.generators

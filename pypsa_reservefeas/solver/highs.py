@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.watch import Stopped, Watch
 
 Status = highspy.HighsModelStatus
@@ -25,7 +25,7 @@ class SolverError(RuntimeError):
 class Search:
     """How a search ended. With no solution, `x` is None; with none possible, `bound` is infinite."""
 
-    x: Vector | None
+    x: Array | None
     bound: float
 
 
@@ -38,13 +38,13 @@ class Lp:
     """A linear program that is changed and solved again, each time from the last basis."""
 
     def __init__(
-        self, cost: Vector, lower: Vector, upper: Vector, watch: Watch | None = None, **options: Any
+        self, cost: Array, lower: Array, upper: Array, watch: Watch | None = None, **options: Any
     ) -> None:
         self.highs, self.watch, self.options = _quiet(options), watch, options
         self.lower, self.upper = lower, upper
         self.highs.addVars(len(cost), lower, upper)
         self.reprice(cost)
-        self.x: Vector = np.zeros(len(cost))
+        self.x: Array = np.zeros(len(cost))
         self.objective, self.iterations = -math.inf, 0
         if watch:
             for callback in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt):
@@ -58,7 +58,7 @@ class Lp:
     def width(self) -> int:
         return self.highs.getNumCol()
 
-    def extend(self, lower: Vector, upper: Any, cost: float = 0.0) -> Vector:
+    def extend(self, lower: Array, upper: Any, cost: float = 0.0) -> Array:
         """Add columns, and return their positions."""
         columns = self.width + np.arange(len(lower), dtype=np.int32)
         self.highs.addVars(len(lower), lower, np.zeros(len(lower)) + upper)
@@ -73,7 +73,7 @@ class Lp:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a row. Check the network for extremely large or small numbers.")
 
-    def soften(self, price: Vector) -> None:
+    def soften(self, price: Array) -> None:
         """Replace the costs by a price on breaking each row. Two columns for each row follow the others."""
         count, rows = len(self.x), np.tile(np.arange(self.height, dtype=np.int32), 2)
         self.reprice(np.zeros(count))
@@ -82,17 +82,17 @@ class Lp:
             len(rows), np.tile(price, 2), 0 * signs, np.inf + signs, len(rows), starts, rows, signs
         )
 
-    def reprice(self, cost: Vector) -> None:
+    def reprice(self, cost: Array) -> None:
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
-    def limit_rows(self, rows: Vector, lower: Vector, upper: Vector) -> None:
+    def limit_rows(self, rows: Array, lower: Array, upper: Array) -> None:
         for row, least, most in zip(rows.tolist(), lower, upper, strict=True):
             self.highs.changeRowBounds(row, least, most)
 
-    def limit(self, columns: Vector, lower: Vector, upper: Vector) -> None:
+    def limit(self, columns: Array, lower: Array, upper: Array) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def release(self, columns: Vector) -> None:
+    def release(self, columns: Array) -> None:
         """Give columns back the bounds that they began with."""
         self.limit(columns, self.lower[columns], self.upper[columns])
 
@@ -148,14 +148,14 @@ class Lp:
         self.highs.setBasis(statuses)
 
     @property
-    def duals(self) -> Vector:
+    def duals(self) -> Array:
         """The change in the objective for each unit by which a row's bound rises."""
         return np.array(self.solution.row_dual)
 
     def branch(
         self,
-        integers: Vector,
-        start: Vector | None = None,
+        integers: Array,
+        start: Array | None = None,
         enough: Callable[[float, float], bool] = lambda objective, bound: False,
         **options: Any,
     ) -> Search:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.envelope import Envelope
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.reach import selector
@@ -14,7 +14,7 @@ NOISE = 2e-7  # a row broken by less than this may look kept to HiGHS
 FIRST_TANGENTS = (0, 1, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 3 / 8, 5 / 8, 7 / 8)  # a narrow band gets the first two
 
 
-def add_bound(lp: Lp, stages: Stages, left: sparse.csr_array, slope: sparse.csr_array, const: Vector) -> None:
+def add_bound(lp: Lp, stages: Stages, left: sparse.csr_array, slope: sparse.csr_array, const: Array) -> None:
     """Add `left @ columns >= const + slope @ x`, scaled, and loosened by any tiny term that it drops."""
     slope = sparse.csr_array(slope, copy=True)
     scale = np.maximum(abs(left).max(axis=1).toarray(), abs(slope).max(axis=1).toarray()).ravel()
@@ -30,7 +30,7 @@ def add_bound(lp: Lp, stages: Stages, left: sparse.csr_array, slope: sparse.csr_
 class Layer:
     """Adds each band's supply and gain as columns, and bounds the cost of each snapshot's cells by them."""
 
-    def __init__(self, lp: Lp, stages: Stages, envelope: Envelope, cell: Cube, unit: float) -> None:
+    def __init__(self, lp: Lp, stages: Stages, envelope: Envelope, cell: Array, unit: float) -> None:
         self.lp, self.stages, self.envelope, self.cell, self.unit = lp, stages, envelope, cell, unit
         self.supply = lp.extend(np.full(len(envelope), -np.inf), np.inf)
         self.gain = lp.extend(np.zeros(len(envelope)), np.inf)
@@ -63,7 +63,7 @@ class Layer:
             load.ravel()[rows],
         )
 
-    def _spell_out(self, bands: Vector) -> None:
+    def _spell_out(self, bands: Array) -> None:
         """Write each scenario's gain. Storage gives each its own supply, which would take too many tangents.
 
         That is (low - anchor) * unmet + (high - low) * max(unmet, 0), in a band with no segment of its own.
@@ -81,10 +81,10 @@ class Layer:
         terms = sparse.diags_array(below) @ mean @ supply - sparse.diags_array(span) @ mean @ positive
         self.lp.add((self._at(self.gain[bands]) + terms).tocsr(), below * (mean @ demand))
 
-    def _at(self, columns: Vector) -> sparse.csr_array:
+    def _at(self, columns: Array) -> sparse.csr_array:
         return selector(columns, self.lp.width)
 
-    def _add_tangents(self, tangents: tuple[Vector, Vector, sparse.csr_array], which: Vector) -> None:
+    def _add_tangents(self, tangents: tuple[Array, Array, sparse.csr_array], which: Array) -> None:
         const, step, coefs = tangents
         if len(bands := np.flatnonzero(which & ((step != 0) | (const > 0) | (np.diff(coefs.indptr) > 0)))):
             supply = sparse.diags_array(step[bands]) @ self._at(self.supply[bands])
@@ -96,7 +96,7 @@ class Layer:
                 const[bands],
             )
 
-    def touch(self, point: Vector, tolerance: float) -> bool:
+    def touch(self, point: Array, tolerance: float) -> bool:
         """Add tangents if the master's `point` is cheaper than the envelope. Return whether it is."""
         envelope, x = self.envelope, point[: len(self.stages.cost)]
         const, step, coefs = tangents = envelope.tangents(envelope.prices(x))

@@ -6,7 +6,7 @@ Its first columns are x. Then comes the cost of each cell: a group of scenarios 
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.counts import Counts
 from pypsa_reservefeas.solver.cuts import Cuts, make_cuts
 from pypsa_reservefeas.solver.envelope import Envelope
@@ -48,7 +48,7 @@ class Master:
                 return self.lp.objective
         return cutoff
 
-    def learn(self, point: Vector, x: Vector, outcome: Outcome, tolerance: float) -> bool:
+    def learn(self, point: Array, x: Array, outcome: Outcome, tolerance: float) -> bool:
         """Add the cuts, made at x, that `point` breaks by over `tolerance` in all. Return whether any did."""
         if len(outcome.breach):
             nothing = sparse.csr_array((len(outcome.breach), self.lp.width))
@@ -61,7 +61,7 @@ class Master:
                 known, added = duals.value, True
         return added or len(outcome.breach) > 0
 
-    def _add_cuts(self, cuts: Cuts, x: Vector, point: Vector, known: Cube, tolerance: float) -> bool:
+    def _add_cuts(self, cuts: Cuts, x: Array, point: Array, known: Array, tolerance: float) -> bool:
         """The envelope bounds only the sum of a snapshot's cells, so a run of snapshots is judged as a whole.
 
         `known` is what the cuts just added say of each cell. A run must improve on that too.

@@ -11,7 +11,7 @@ from scipy import sparse
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Rows
-from pypsa_reservefeas.problem.parts import Cube, Vector, squeezed
+from pypsa_reservefeas.problem.data import Array, squeezed
 
 
 @dataclass(frozen=True)
@@ -19,24 +19,24 @@ class RowSet:
     """`lower <= coefs @ values <= upper`. Each of the three has one entry, or one for each scenario."""
 
     coefs: tuple[sparse.csr_array, ...]
-    lower: Cube
-    upper: Cube
-    name: Vector  # of each row's family
-    role: Vector
-    snapshot: Vector  # position of the row's snapshot, and of its name within the family
-    member: Vector
+    lower: Array
+    upper: Array
+    name: Array  # of each row's family
+    role: Array
+    snapshot: Array  # position of the row's snapshot, and of its name within the family
+    member: Array
 
     def __len__(self) -> int:
         return len(self.name)
 
-    def take(self, which: Vector) -> "RowSet":
+    def take(self, which: Array) -> "RowSet":
         rows = np.flatnonzero(which)
         if len(rows) == len(self):
             return self
         arrays = {key: value.take(rows, axis=-1) for key, value in vars(self).items() if key != "coefs"}
         return RowSet(tuple(coefs[rows] for coefs in self.coefs), **arrays)
 
-    def touches(self, columns: Vector) -> Vector:
+    def touches(self, columns: Array) -> Array:
         """Return which rows have a term in any of the columns of a mask."""
         return np.any([abs(coefs) @ columns.astype(float) > 0 for coefs in self.coefs], axis=0)
 
@@ -52,12 +52,12 @@ class RowSet:
         return stack(versions)
 
 
-def pick(array: Cube, scenarios: Any) -> Cube:
+def pick(array: Array, scenarios: Any) -> Array:
     """Return some scenarios of an array, or its one entry if that stands for all."""
     return array if len(array) == 1 else array[scenarios]
 
 
-def side_by_side(arrays: Sequence[Cube]) -> Cube:
+def side_by_side(arrays: Sequence[Array]) -> Array:
     """Join (scenario or 1, n) arrays along their second axis."""
     count = max(len(array) for array in arrays)
     return np.concatenate([np.broadcast_to(array, (count, array.shape[1])) for array in arrays], axis=1)
@@ -80,41 +80,41 @@ class Matrix:
     """Minimise the expectation of `cost @ values`. Arrays over columns are (scenario or 1, column)."""
 
     program: Program
-    probability: Vector
-    lower: Cube
-    upper: Cube
-    cost: Cube
-    room: Cube  # (scenario or 1, up or down, snapshot and plant): the constants of `Program.plant_room`
+    probability: Array
+    lower: Array
+    upper: Array
+    cost: Array
+    room: Array  # (scenario or 1, up or down, snapshot and plant): the constants of `Program.plant_room`
     first: RowSet  # of day-ahead variables alone, with one version for all scenarios
     second: RowSet
 
     @cached_property
-    def per_scenario(self) -> Vector:
+    def per_scenario(self) -> Array:
         return self.program.columns("per_scenario")
 
     @cached_property
-    def integer(self) -> Vector:
+    def integer(self) -> Array:
         return self.program.columns("integer")
 
     @cached_property
-    def snapshot(self) -> Vector:
+    def snapshot(self) -> Array:
         """The position of each column's snapshot."""
         return np.concatenate([np.indices(v.cols.shape)[0].ravel() for v in self.program.variables.values()])
 
     @cached_property
-    def redispatch(self) -> Cube:
+    def redispatch(self) -> Array:
         """The columns of D⁺ and D⁻, as (direction, snapshot, generator)."""
         return np.array([self.program.variables[f"Generator-redispatch_{d}"].cols for d in ("up", "down")])
 
     @cached_property
-    def expected_cost(self) -> Vector:
+    def expected_cost(self) -> Array:
         return self.probability @ np.broadcast_to(self.cost, (len(self.probability), self.program.width))
 
     def with_rows(self, rows: RowSet) -> "Matrix":
         first, second = _by_stage([rows], self.per_scenario)
         return replace(self, first=stack([self.first, first]), second=stack([self.second, second]))
 
-    def take(self, scenarios: Vector) -> "Matrix":
+    def take(self, scenarios: Array) -> "Matrix":
         """Return the matrix of some scenarios. Their probabilities stay as they are."""
         rows = self.second
         coefs = rows.coefs if len(rows.coefs) == 1 else tuple(rows.coefs[s] for s in scenarios)
@@ -126,7 +126,7 @@ class Matrix:
         }
         return replace(self, probability=self.probability[scenarios], second=second, **arrays)
 
-    def fixed(self, columns: Vector, values: Vector) -> "Matrix":
+    def fixed(self, columns: Array, values: Array) -> "Matrix":
         """Return the matrix with some columns held at the given values."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[:, columns] = upper[:, columns] = values
@@ -152,7 +152,7 @@ def flatten(program: Program) -> Matrix:
     )
 
 
-def _by_stage(blocks: Sequence[RowSet], per_scenario: Vector) -> tuple[RowSet, RowSet]:
+def _by_stage(blocks: Sequence[RowSet], per_scenario: Array) -> tuple[RowSet, RowSet]:
     later = [block.touches(per_scenario) for block in blocks]
     return (
         stack([block.take(~mask).for_all_scenarios() for block, mask in zip(blocks, later, strict=True)]),

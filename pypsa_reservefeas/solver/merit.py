@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.stages import Scenarios
 
 
@@ -12,12 +12,12 @@ from pypsa_reservefeas.solver.stages import Scenarios
 class Ladder:
     """Each y in a balance row is a segment. Rows are padded to one length with segments of no gain."""
 
-    rows: Vector
-    cols: Cube  # (row, segment)
-    gain: Cube  # MW into the balance for each unit of y
-    slope: Cube  # (scenario or 1, row, segment): cost of one MW more. A y in two rows splits its cost.
-    order: Cube  # of rising slope
-    count: Vector  # of the balance rows that each y is in
+    rows: Array
+    cols: Array  # (row, segment)
+    gain: Array  # MW into the balance for each unit of y
+    slope: Array  # (scenario or 1, row, segment): cost of one MW more. A y in two rows splits its cost.
+    order: Array  # of rising slope
+    count: Array  # of the balance rows that each y is in
 
     @classmethod
     def of(cls, scenarios: Scenarios) -> "Ladder":
@@ -37,7 +37,7 @@ class Ladder:
         order = np.argsort(slope, axis=2, kind="stable")
         return cls(rows, cols, gain * (positions < lengths[:, None]), slope, order, count)
 
-    def price(self, lengths: Cube, demand: Cube) -> Cube:
+    def price(self, lengths: Array, demand: Array) -> Array:
         """Return the slope at which the segments, taken in order, meet the demand.
 
         It is found as the slope with the best Lagrangian bound, which also holds if a length is negative.
@@ -54,7 +54,7 @@ class Ladder:
         bound.cumsum(axis=2, out=bound)
         return np.take_along_axis(slopes, bound.argmax(axis=2)[..., None], axis=2)[..., 0]
 
-    def dispatch(self, cost: Cube, lower: Cube, upper: Cube, needed: Cube) -> tuple[Cube, Cube]:
+    def dispatch(self, cost: Array, lower: Array, upper: Array, needed: Array) -> tuple[Array, Array]:
         """Return the cheapest y that meets `needed` in each balance row where it can, and the rows' prices.
 
         Segments of equal slope are used in proportion, which spreads curtailment and shedding over the grid.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix, RowSet
 
 MOST_TERMS = 3  # a row with more says little when all but one are at their least
@@ -16,15 +16,15 @@ MOST_TERMS = 3  # a row with more says little when all but one are at their leas
 
 @dataclass(frozen=True)
 class Reach:
-    high: Vector  # the y that have a highest value in x, and those that have a lowest
-    low: Vector
+    high: Array  # the y that have a highest value in x, and those that have a lowest
+    low: Array
     on_x: sparse.csr_array  # the units' rows: `on_x @ x + on_y @ y <= loosest` in every scenario
     on_y: sparse.csr_array
-    loosest: Vector
-    tightest: Vector  # what the right side is in at least one scenario
-    least: Vector  # the fixed bounds of every y
-    most: Vector
-    opposite: Vector  # the D⁻ of each D⁺ and the reverse; -1 for any other y
+    loosest: Array
+    tightest: Array  # what the right side is in at least one scenario
+    least: Array  # the fixed bounds of every y
+    most: Array
+    opposite: Array  # the D⁻ of each D⁺ and the reverse; -1 for any other y
 
     def selectors(self, count: int) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the matrices that give, from x, each y's highest and its lowest value, or 0 without one."""
@@ -35,7 +35,7 @@ class Reach:
             (selector(self.low, count).T @ selector(lows, width)).tocsr(),
         )
 
-    def rows(self) -> tuple[sparse.csr_array, Vector]:
+    def rows(self) -> tuple[sparse.csr_array, Array]:
         """Return `coefs` and `upper` of what the units' rows imply for x."""
         highs, lows = self.selectors(len(self.least))
         has_low = np.isin(np.arange(len(self.least)), self.low)
@@ -64,7 +64,7 @@ class Reach:
         upper = [(self.loosest - shift)[row] + size * floor[y], (self.tightest - shift)[varied], 0 * self.low]
         return coefs, np.concatenate(upper)
 
-    def widest(self, x: Vector) -> Vector:
+    def widest(self, x: Array) -> Array:
         """Return x with all the reach that its schedule allows, so that it holds no scenario back."""
         schedule, terms = x[: self.on_x.shape[1]], self.on_y.tocoo()
         easiest = np.where(terms.data > 0, self.least[terms.col], self.most[terms.col])
@@ -79,7 +79,7 @@ class Reach:
         return np.concatenate([widest, x[len(widest) :]])
 
 
-def find_reach(matrix: Matrix, rows: RowSet) -> tuple[Reach, Vector]:
+def find_reach(matrix: Matrix, rows: RowSet) -> tuple[Reach, Array]:
     """Return the reach, and a mask of the rows that it makes needless in the scenarios."""
     later = matrix.per_scenario
     tracked = _of_units(matrix) & (matrix.lower == matrix.lower[:1]).all(axis=0)
@@ -105,7 +105,7 @@ def find_reach(matrix: Matrix, rows: RowSet) -> tuple[Reach, Vector]:
     return reach, usable & steady & (terms == 1)
 
 
-def _of_units(matrix: Matrix) -> Vector:
+def _of_units(matrix: Matrix) -> Array:
     """Return a mask of the columns in which units answer a scenario."""
     program, mask = matrix.program, np.zeros(matrix.program.width, bool)
     generators, links = program.problem.generators, program.problem.links
@@ -115,7 +115,7 @@ def _of_units(matrix: Matrix) -> Vector:
     return mask
 
 
-def selector(positions: Vector, width: int) -> sparse.csr_array:
+def selector(positions: Array, width: int) -> sparse.csr_array:
     """Return the matrix that picks these positions from a vector."""
     count = len(positions)
     return sparse.csr_array(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.cuts import Duals, make_cuts, sum_duals
 from pypsa_reservefeas.solver.highs import SolverError
 from pypsa_reservefeas.solver.merit import Ladder
@@ -15,23 +15,23 @@ from pypsa_reservefeas.solver.stages import Scenarios
 
 @dataclass(frozen=True)
 class Outcome:
-    y: Cube  # (scenario, y)
-    cost: Vector  # of each scenario's y
-    feasible: Vector  # by scenario
-    suspects: Vector  # the rows that needed an LP
+    y: Array  # (scenario, y)
+    cost: Array  # of each scenario's y
+    feasible: Array  # by scenario
+    suspects: Array  # the rows that needed an LP
     duals: list[Duals]  # of the rows within one snapshot and, if those differ, of all rows
-    breach: Vector  # a schedule x' needs `breach + breach_slope @ (x' - x) <= 0`
+    breach: Array  # a schedule x' needs `breach + breach_slope @ (x' - x) <= 0`
     breach_slope: sparse.csr_array
 
 
 class Batch:
     """It keeps nothing between calls, so any worker gives the same answer."""
 
-    def __init__(self, scenarios: Scenarios, weights: Cube | None = None) -> None:
+    def __init__(self, scenarios: Scenarios, weights: Array | None = None) -> None:
         """`weights` is (group, scenario). Without it no duals are returned."""
         self.scenarios, self.weights, self.ladder = scenarios, weights, Ladder.of(scenarios)
 
-    def solve(self, x: Vector, suspects: Vector | None = None, exact: bool = True) -> Outcome:
+    def solve(self, x: Array, suspects: Array | None = None, exact: bool = True) -> Outcome:
         """If not `exact`, ignore the rows that join snapshots."""
         scenarios = self.scenarios
         hourly, every = scenarios.first == scenarios.last, np.ones_like(scenarios.balance)
@@ -47,7 +47,7 @@ class Batch:
             state.y, (state.cost * state.y).sum(axis=1), feasible, state.suspects, duals, breach, slope
         )
 
-    def _breaches(self, state: Redispatch, x: Vector, considered: Vector) -> tuple[Vector, sparse.csr_array]:
+    def _breaches(self, state: Redispatch, x: Array, considered: Array) -> tuple[Array, sparse.csr_array]:
         """Prove that the worst scenario of each snapshot can't keep its rows, or else make it keep them."""
         for _ in range(6):
             by_hour = (state.excess * considered) @ state.spans
@@ -66,7 +66,7 @@ class Batch:
 
 
 def combine(outcomes: list[Outcome]) -> Outcome:
-    def joined(key: str) -> Vector:
+    def joined(key: str) -> Array:
         return np.concatenate([getattr(outcome, key) for outcome in outcomes])
 
     return Outcome(

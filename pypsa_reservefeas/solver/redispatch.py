@@ -9,7 +9,7 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.highs import Lp, SolverError
 from pypsa_reservefeas.solver.merit import Ladder
 from pypsa_reservefeas.solver.stages import Scenarios
@@ -19,7 +19,7 @@ LP_COLUMNS = 3000  # scenarios share an LP up to this size, which spreads the co
 
 
 class Redispatch:
-    def __init__(self, scenarios: Scenarios, ladder: Ladder, x: Vector, suspects: Vector) -> None:
+    def __init__(self, scenarios: Scenarios, ladder: Ladder, x: Array, suspects: Array) -> None:
         """`suspects` are rows that broke before. They join any LP that has their snapshots."""
         self.scenarios, self.suspects = scenarios, suspects | scenarios.balance
         shape, shift = (len(scenarios), len(suspects)), scenarios.on_x @ x
@@ -40,19 +40,19 @@ class Redispatch:
         )
 
     @property
-    def excess(self) -> Cube:
+    def excess(self) -> Array:
         """By how much each row is broken."""
         excess = np.maximum(self.activity - self.row_upper, self.row_lower - self.activity)
         return np.where(excess > TOLERANCE, excess, 0.0)
 
-    def settle(self, considered: Vector) -> None:
+    def settle(self, considered: Array) -> None:
         """Keep the rows of a mask, or break them as little as the penalty makes worthwhile."""
         while (broken := (self.excess > 0) & considered & ~self.active).any():
             self.suspects = self.suspects | broken.any(axis=0)
             self.active |= broken
             self.resolve(broken, self.suspects & considered)
 
-    def least_breach(self, chosen: Vector) -> "Redispatch":
+    def least_breach(self, chosen: Array) -> "Redispatch":
         """Return a copy in which the chosen scenarios break their rows as little as they can, at any cost."""
         other = copy(self)
         other.y, other.activity, other.active = self.y.copy(), self.activity.copy(), self.active.copy()
@@ -60,7 +60,7 @@ class Redispatch:
         other.resolve((self.excess > 0) & self.active & chosen[:, None], self.scenarios.balance)
         return other
 
-    def resolve(self, broken: Cube, joining: Vector) -> None:
+    def resolve(self, broken: Array, joining: Array) -> None:
         """Solve again the snapshots of these rows, and all that active rows link to them."""
         todo = np.flatnonzero(broken.any(axis=1))
         rows, active, hours = (
@@ -79,7 +79,7 @@ class Redispatch:
             self._solve(todo[inside], rows[inside], free[inside])
         self.activity[todo] = (self.scenarios.on_y @ self.y[todo].T).T
 
-    def _solve(self, todo: Vector, rows: Cube, free: Cube) -> None:
+    def _solve(self, todo: Array, rows: Array, free: Array) -> None:
         """Solve one LP in the changes to y, with a block for each scenario."""
         (block, row), (owner, col) = np.nonzero(rows), np.nonzero(free)
         at_row, at_col = (todo[block], row), (todo[owner], col)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.master import Master
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.stages import split
@@ -23,7 +23,7 @@ class Rounds:
         self.workers = Workers(self.stages.scenarios, weights, client)
         self.master = Master(self.stages, len(weights), watch)
         self.counts, self.patience = self.master.counts, 0
-        self.best: Vector | None = None  # the statuses of the best schedule
+        self.best: Array | None = None  # the statuses of the best schedule
         self.tolerance = min(max(watch.gap, PRECISION), 0.01) / 20  # by how much the master may be too low
 
     @property
@@ -50,7 +50,7 @@ class Rounds:
         return error if self.master.learn(point, x, outcome, self.tolerance * abs(cost)) else None
 
     def converge(
-        self, limits: Cube, *, exact: bool = True, report: bool = False, branching: bool = False
+        self, limits: Array, *, exact: bool = True, report: bool = False, branching: bool = False
     ) -> float:
         """Add cuts until the master's cost is true or reaches the cutoff, and return its bound.
 
@@ -74,7 +74,7 @@ class Rounds:
                 break
         return bound
 
-    def settle(self, commitment: Vector) -> None:
+    def settle(self, commitment: Array) -> None:
         """Find a good schedule with these counts, if it can beat the best so far."""
         self.counts.limit(np.array([commitment, commitment]))
         lp, last = self.master.lp, np.zeros(0)
@@ -86,7 +86,7 @@ class Rounds:
                     break
 
 
-def _groups(matrix: Matrix) -> Cube:
+def _groups(matrix: Matrix) -> Array:
     """Return (group, scenario) weights. Scenarios of like load share their cuts."""
     count, load = len(matrix.probability), matrix.program.problem.loads.demand.sum(axis=(1, 2))
     rank, groups = np.broadcast_to(load, count).argsort(kind="stable").argsort(), min(count, GROUPS)

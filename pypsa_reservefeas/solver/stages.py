@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix, RowSet, as_sparse, pick
 from pypsa_reservefeas.solver.reach import Reach, find_reach, selector
 from pypsa_reservefeas.solver.storage import copied_rows, storage_columns
@@ -21,10 +21,10 @@ from pypsa_reservefeas.solver.storage import copied_rows, storage_columns
 class Bound:
     """`const + coefs @ x`, for each y."""
 
-    const: Cube
+    const: Array
     coefs: sparse.csr_array
 
-    def at(self, x: Vector) -> Cube:
+    def at(self, x: Array) -> Array:
         return self.const + self.coefs @ x
 
 
@@ -36,34 +36,34 @@ class Scenarios:
     other must make up for it.
     """
 
-    probability: Vector
-    cost: Cube
+    probability: Array
+    cost: Array
     lower: Bound
     upper: Bound
-    partner: Vector  # -1 for none
-    snapshot: Vector  # of each y
+    partner: Array  # -1 for none
+    snapshot: Array  # of each y
     on_x: sparse.csr_array
     on_y: sparse.csr_array
-    row_lower: Cube
-    row_upper: Cube
-    balance: Vector  # a mask over rows
-    first: Vector  # each row's earliest snapshot with a y, and its latest
-    last: Vector
+    row_lower: Array
+    row_upper: Array
+    balance: Array  # a mask over rows
+    first: Array  # each row's earliest snapshot with a y, and its latest
+    last: Array
     hours: int
-    given: Vector = field(default_factory=lambda: np.zeros(0, int))  # the y that x decides
-    given_at: Cube = field(default_factory=lambda: np.zeros((1, 0), int))  # (scenario, given): where in x
+    given: Array = field(default_factory=lambda: np.zeros(0, int))  # the y that x decides
+    given_at: Array = field(default_factory=lambda: np.zeros((1, 0), int))  # (scenario, given): where in x
 
     def __len__(self) -> int:
         return len(self.probability)
 
-    def take(self, which: Vector | slice) -> "Scenarios":
+    def take(self, which: Array | slice) -> "Scenarios":
         lower, upper = (replace(bound, const=pick(bound.const, which)) for bound in (self.lower, self.upper))
         arrays: dict[str, Any] = {
             key: pick(getattr(self, key), which) for key in ("cost", "row_lower", "row_upper", "given_at")
         }
         return replace(self, probability=self.probability[which], lower=lower, upper=upper, **arrays)
 
-    def bounds(self, x: Vector) -> tuple[Cube, Cube]:
+    def bounds(self, x: Array) -> tuple[Array, Array]:
         shape, paired = (len(self), len(self.partner)), self.partner >= 0
         room = np.broadcast_to(self.upper.at(x), shape)
         lower = np.where(paired, np.maximum(-room[:, self.partner], 0), self.lower.at(x))
@@ -78,18 +78,18 @@ class Stages:
     reach: Reach
     scenarios: Scenarios
     storage: RowSet  # the rows that the master has for every scenario
-    cost: Vector  # of each x, as are the bounds
-    lower: Vector
-    upper: Vector
+    cost: Array  # of each x, as are the bounds
+    lower: Array
+    upper: Array
 
-    def rows(self) -> list[tuple[sparse.csr_array, Any, Vector]]:
+    def rows(self) -> list[tuple[sparse.csr_array, Any, Array]]:
         """Return the coefficients and the bounds of all rows on x alone."""
         first, (reach, most) = self.matrix.first, self.reach.rows()
         rules = first.coefs[0][:, np.flatnonzero(~self.matrix.per_scenario)]
         rows = [(rules, first.lower[0], first.upper[0]), (reach, -np.inf, most)]
         return [*rows, copied_rows(self.matrix, self.storage, reach.shape[1])] if len(self.storage) else rows
 
-    def values(self, x: Vector, y: Cube) -> Cube:
+    def values(self, x: Array, y: Array) -> Array:
         """Join the two stages again, as (scenario, column of the matrix)."""
         later = self.matrix.per_scenario
         values = np.empty((len(y), len(later)))
@@ -158,7 +158,7 @@ def split(matrix: Matrix, *, operate_storage: bool = False) -> Stages:
     return Stages(matrix, reach, scenarios, storage, cost, lower, upper)
 
 
-def _bounds(matrix: Matrix, reach: Reach, given: Vector, width: int) -> tuple[Bound, Bound, Vector]:
+def _bounds(matrix: Matrix, reach: Reach, given: Array, width: int) -> tuple[Bound, Bound, Array]:
     """Return the lower and the upper bounds of y, and each one's partner."""
     program, later = matrix.program, matrix.per_scenario
     early, late = np.flatnonzero(~later), np.flatnonzero(later)

@@ -6,11 +6,11 @@ x then ends with every scenario's copy of the storage columns, and the scenarios
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix, RowSet
 
 
-def storage_columns(matrix: Matrix) -> Vector:
+def storage_columns(matrix: Matrix) -> Array:
     """Return a mask of the columns of storage units and stores."""
     mask = np.zeros(matrix.program.width, bool)
     for name, v in matrix.program.variables.items():
@@ -18,7 +18,7 @@ def storage_columns(matrix: Matrix) -> Vector:
     return mask & matrix.per_scenario
 
 
-def copied_rows(matrix: Matrix, rows: RowSet, start: int) -> tuple[sparse.csr_array, Vector, Vector]:
+def copied_rows(matrix: Matrix, rows: RowSet, start: int) -> tuple[sparse.csr_array, Array, Array]:
     """Return every scenario's version of rows of storage, over x. The copies begin at `start`."""
     count, coefs = len(matrix.probability), rows.coefs[0]
     early = coefs[:, np.flatnonzero(~matrix.per_scenario)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.counts import Counts, rounded
 from pypsa_reservefeas.solver.dive import dive
 from pypsa_reservefeas.solver.highs import Basis
@@ -65,7 +65,7 @@ class Tree:
             self.diving += dive(rounds, self.dives)
         return children
 
-    def _branch(self, node: Node, limits: Cube, values: Vector) -> list[Node]:
+    def _branch(self, node: Node, limits: Array, values: Array) -> list[Node]:
         """A count is tried both ways the first time. After that, what it has gained predicts what it will."""
         counts, change = self.counts, np.array([values % 1, 1 - values % 1])
         scale = (self.gain.sum() + 1) / ((self.tries * counts.weight).sum() + 1)
@@ -94,7 +94,7 @@ class Tree:
             split(best)
         return tried[best]
 
-    def _children(self, node: Node, limits: Cube, values: Vector, count: int) -> list[Node]:
+    def _children(self, node: Node, limits: Array, values: Array, count: int) -> list[Node]:
         """Solve the two sides of a count, each in its own thread."""
         forks = [self.counts.fork(simplex_dual_edge_weight_strategy=DEVEX) for _ in range(2)]
         sides = [rounded(limits, values, np.array([count]), np.array([up])) for up in (False, True)]

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_reservefeas.errors import NoScheduleError
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 Report = Callable[[float, float, float], object]
 DEFAULT_GAP = 1e-3
@@ -35,7 +35,7 @@ class Watch:
     started: float = field(default_factory=time.perf_counter)
     cost: float = math.inf
     bound: float = -math.inf
-    values: Cube | None = None  # (scenario, column) of the schedule that has this cost
+    values: Array | None = None  # (scenario, column) of the schedule that has this cost
     interrupted: bool = False
     lenient: bool = False
     trace: list[tuple[float, float, float]] = field(default_factory=list)
@@ -94,7 +94,7 @@ class Watch:
         }[self.termination]
         return f"{ending}: {self.state()}."
 
-    def schedule(self) -> Cube:
+    def schedule(self) -> Array:
         """Return the values of the best schedule, or raise if the solve ended without one."""
         if self.values is not None:
             return self.values
@@ -109,7 +109,7 @@ class Watch:
         if self.over:
             raise Stopped
 
-    def found(self, cost: float, values: Cube) -> None:
+    def found(self, cost: float, values: Array) -> None:
         """Note a schedule that keeps every row, with its true cost."""
         if cost < self.cost:
             self.cost, self.values = cost, values

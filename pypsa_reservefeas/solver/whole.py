@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.watch import Infeasible, Watch
@@ -17,13 +17,13 @@ class Whole:
         self.matrix = matrix
         count, later, second = len(matrix.probability), matrix.per_scenario, matrix.second
         # Where each scenario's version of a column stands. The day-ahead columns come first.
-        self.place: Cube = np.where(
+        self.place: Array = np.where(
             later,
             (~later).sum() + np.arange(count)[:, None] * later.sum() + np.cumsum(later) - 1,
             np.cumsum(~later) - 1,
         )
 
-        def spread(shared: Vector, own: Cube) -> Vector:
+        def spread(shared: Array, own: Array) -> Array:
             return np.concatenate([shared[~later], np.broadcast_to(own, self.place.shape)[:, later].ravel()])
 
         self.lp = Lp(
@@ -44,7 +44,7 @@ class Whole:
             (coefs.data, self.place[scenario][coefs.indices], coefs.indptr), shape, copy=True
         )
 
-    def _add(self, wanted: Cube) -> None:
+    def _add(self, wanted: Array) -> None:
         second = self.matrix.second
         scenarios, rows = np.nonzero(wanted)
         if not len(rows):
@@ -59,7 +59,7 @@ class Whole:
         )
         self.lp.add(sparse.vstack(blocks, format="csr"), lower, upper)
 
-    def _add_broken(self, x: Vector) -> bool:
+    def _add_broken(self, x: Array) -> bool:
         second, values = self.matrix.second, x[self.place]
         activity = np.array([second.coefs[s % len(second.coefs)] @ own for s, own in enumerate(values)])
         broken = (np.maximum(activity - second.upper, second.lower - activity) > TOLERANCE) & (self.row < 0)
@@ -74,12 +74,12 @@ class Whole:
         return False
 
     @property
-    def values(self) -> Cube:
+    def values(self) -> Array:
         """The last solution of `relax`, as (scenario, column)."""
         return self.lp.x[self.place]
 
     @property
-    def duals(self) -> tuple[Vector, Cube]:
+    def duals(self) -> tuple[Array, Array]:
         """The duals of `matrix.first` and, by scenario, of `matrix.second`. Those hold the probability."""
         duals = self.lp.duals
         return duals[: len(self.matrix.first)], np.where(self.row >= 0, duals[self.row], 0.0)
@@ -111,7 +111,7 @@ class Whole:
             if self.lp.height == height:
                 return
 
-    def _settle(self, integers: Vector, x: Vector, watch: Watch) -> bool:
+    def _settle(self, integers: Array, x: Array, watch: Watch) -> bool:
         """Find the best values for a commitment. A time limit may leave no other, so the clock is off."""
         self._add_broken(x)
         self.lp.limit(integers, x[integers].round(), x[integers].round())

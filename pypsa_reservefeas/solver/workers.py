@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.recourse import Batch, Outcome, combine
 from pypsa_reservefeas.solver.stages import Scenarios
 from pypsa_reservefeas.solver.watch import Watch
@@ -16,7 +16,7 @@ BATCH_COLUMNS = 100_000  # batches depend on the problem alone, so the answer do
 
 
 class Workers:
-    def __init__(self, scenarios: Scenarios, weights: Cube | None = None, client: Any = None) -> None:
+    def __init__(self, scenarios: Scenarios, weights: Array | None = None, client: Any = None) -> None:
         pairs = -(-len(scenarios) * len(scenarios.partner) // (2 * BATCH_COLUMNS))
         parts = np.array_split(np.arange(len(scenarios)), min(2 * pairs, len(scenarios)))
         self.client, self.suspects = client, np.zeros(len(scenarios.balance), bool)
@@ -24,7 +24,7 @@ class Workers:
             self._place(scenarios.take(p), None if weights is None else weights[:, p]) for p in parts
         ]
 
-    def _place(self, scenarios: Scenarios, weights: Cube | None) -> Any:
+    def _place(self, scenarios: Scenarios, weights: Array | None) -> Any:
         """On a cluster a batch is a task's result: it stays on its worker, and is rebuilt if that is lost."""
         if self.client is None:
             return Batch(scenarios, weights)
@@ -32,7 +32,7 @@ class Workers:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self.client.submit(Batch, scenarios, weights, pure=False)
 
-    def solve(self, x: Vector, watch: Watch | None = None, exact: bool = True) -> Outcome:
+    def solve(self, x: Array, watch: Watch | None = None, exact: bool = True) -> Outcome:
         with ThreadPoolExecutor(min(len(self.batches), os.cpu_count() or 1)) as threads:
             futures = [
                 self.client.submit(Batch.solve, batch, x, self.suspects, exact, pure=False)

@@ -8,7 +8,7 @@ import pypsa_reservefeas as rf
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.analysis.comparison import expected
 from pypsa_reservefeas.analysis.comparison.result import tabulate
-from pypsa_reservefeas.analysis.comparison.stock import solve_stock
+from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
 from pypsa_reservefeas.problem import read_problem
 from tests.analysis.small import NO_RESERVE
 from tests.model.build import battery, load, network, plant, unit

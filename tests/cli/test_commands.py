@@ -11,7 +11,7 @@ import pytest
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.cli import main
 from pypsa_reservefeas.cli.inputs.network import read_network
-from pypsa_reservefeas.cli.jobs import run
+from pypsa_reservefeas.cli.jobs import run_job as run
 from tests.report import grid
 
 RULES = rf.ReserveFeasibility(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pypsa_reservefeas import Reserve, ReserveFeasibility, ieee24
 from pypsa_reservefeas.formulation import formulate
-from pypsa_reservefeas.hook.graft import DEFINITION
+from pypsa_reservefeas.hook.extend_model import DEFINITION
 from pypsa_reservefeas.problem import read_problem
 
 PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")

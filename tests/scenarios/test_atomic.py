@@ -1,7 +1,7 @@
 import pytest
 
 from pypsa_reservefeas import InputError
-from pypsa_reservefeas.files.atomic import check_output, replacing
+from pypsa_reservefeas.io.atomic import check_output, replacing
 
 
 def test_a_file_is_replaced_whole_or_not_at_all(save, tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pypsa_reservefeas import InputError, read_history
-from pypsa_reservefeas.files import text
+from pypsa_reservefeas.io import text
 from tests.scenarios.tables import HOURS, clean, same, spelt
 
 PLAIN = spelt()

@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.analysis.auditing.units import Envelope
-from pypsa_reservefeas.analysis.plan import Holding, Plan
 from pypsa_reservefeas.problem import Fleet, Product
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
 
 def check_commitment(holding: Holding) -> Iterator[Excess]:
@@ -63,13 +63,13 @@ def check_requirement(plan: Plan, product: Product, solution: Solution | None) -
         yield Excess("largest_unit", holding.assets.component, holding.assets.names, loss - covered)
 
 
-def requirement(plan: Plan, product: Product, solution: Solution | None) -> Cube:
+def requirement(plan: Plan, product: Product, solution: Solution | None) -> Array:
     """Return the MW needed in each snapshot, the loss of the largest unit included."""
     largest = [loss.max(axis=(0, 2), initial=0) for _, loss in _losses(plan, product, solution)]
     return np.max([product.requirement, *largest], axis=0)
 
 
-def _losses(plan: Plan, product: Product, solution: Solution | None) -> Iterator[tuple[Holding, Cube]]:
+def _losses(plan: Plan, product: Product, solution: Solution | None) -> Iterator[tuple[Holding, Array]]:
     """Yield what the loss of each unit takes away: its output, and its own share of the product."""
     if not product.option.largest_unit:
         return

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 RULES = {
     "status": "A unit is neither on nor off.",
@@ -50,7 +50,7 @@ class Excess(NamedTuple):
     rule: str
     component: str
     names: pd.Index
-    mw: Cube
+    mw: Array
 
 
 def violations(problem: Problem, found: Iterable[Excess], tolerance: float) -> pd.DataFrame:
@@ -70,7 +70,7 @@ def violations(problem: Problem, found: Iterable[Excess], tolerance: float) -> p
     return table.assign(snapshot=problem.snapshots[table["snapshot"].to_numpy()])
 
 
-def lagged(cube: Cube, steps: int, before: Cube | float = 0.0) -> Cube:
+def lagged(cube: Array, steps: int, before: Array | float = 0.0) -> Array:
     """Return each snapshot's value of `steps` snapshots earlier, and `before` where that is outside."""
     moved = np.empty(np.broadcast_shapes(cube.shape, np.shape(before)), cube.dtype)
     moved[:] = before
@@ -78,6 +78,6 @@ def lagged(cube: Cube, steps: int, before: Cube | float = 0.0) -> Cube:
     return moved
 
 
-def mw(per_unit: Cube, size: Cube) -> Cube:
+def mw(per_unit: Array, size: Array) -> Array:
     """Multiply, with 0 times an infinite factor as 0."""
     return np.where(size == 0, 0.0, per_unit) * np.where(per_unit == 0, 0.0, size)

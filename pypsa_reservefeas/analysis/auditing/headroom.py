@@ -15,11 +15,11 @@ from pypsa_reservefeas.analysis.auditing.providers import limits_of
 from pypsa_reservefeas.analysis.auditing.solution import find_solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import solve_lp
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.plan import read_plan
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import read_plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +84,7 @@ def deliverable_reserve(n: pypsa.Network, schedule: Schedule, rules: Rules | Non
     return Deliverable(up, down, pd.DataFrame(total), _coverage(most, blocks, needed))
 
 
-def _alone(limits: Sequence[Limit], shape: tuple[int, ...]) -> Cube:
+def _alone(limits: Sequence[Limit], shape: tuple[int, ...]) -> Array:
     """Return the most of each kind, by snapshot and name, if all other reserve is 0."""
     most = np.full((len(KINDS), *shape[1:]), np.inf)
     for limit in limits:
@@ -97,7 +97,7 @@ def _alone(limits: Sequence[Limit], shape: tuple[int, ...]) -> Cube:
     return most
 
 
-def _binding(limits: Sequence[Limit], most: Cube) -> tuple[sparse.sparray, Cube]:
+def _binding(limits: Sequence[Limit], most: Array) -> tuple[sparse.sparray, Array]:
     """Return the rows that holding the most everywhere would break, and their room."""
     reserves = dict(zip(KINDS, most[:, None], strict=True))
     rows, rooms = [], []
@@ -108,7 +108,7 @@ def _binding(limits: Sequence[Limit], most: Cube) -> tuple[sparse.sparray, Cube]
     return sparse.vstack(rows), np.concatenate(rooms)
 
 
-def _coverage(most: list[Cube], blocks: list[tuple[sparse.sparray, Cube]], needed: Cube) -> float:
+def _coverage(most: list[Array], blocks: list[tuple[sparse.sparray, Array]], needed: Array) -> float:
     if not needed.any():
         return math.inf
     sums = [

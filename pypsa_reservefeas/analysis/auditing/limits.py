@@ -7,12 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.analysis.auditing.findings import lagged
-from pypsa_reservefeas.analysis.plan import Holding
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Holding
 
 CAUSES = ("range", "response", "swing", "consecutive")
 KINDS = ("up", "down", "offline")
-Term = tuple[str, int, Cube]  # a kind of reserve, how many snapshots earlier, and its factor in that snapshot
+# A kind of reserve, how many snapshots earlier, and its factor in that snapshot.
+Term = tuple[str, int, Array]
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,14 @@ class Limit:
     rule: str
     cause: str
     terms: Sequence[Term]
-    room: Cube
+    room: Array
 
-    def used(self, reserves: Mapping[str, Cube]) -> Cube:
+    def used(self, reserves: Mapping[str, Array]) -> Array:
         return sum(
             (lagged(factor * reserves[kind], lag) for kind, lag, factor in self.terms), np.zeros((1, 1, 1))
         )
 
-    def rows(self, where: Cube) -> sparse.coo_array:
+    def rows(self, where: Array) -> sparse.coo_array:
         """Return the selected rows as a matrix, whose columns run over kind, snapshot and name."""
         s, t, i = np.nonzero(where)
         shape = (len(KINDS), *where.shape[1:])
@@ -42,23 +43,23 @@ class Limit:
         return matrix
 
 
-def reserves_of(holding: Holding) -> dict[str, Cube]:
+def reserves_of(holding: Holding) -> dict[str, Array]:
     return {kind: getattr(holding, kind) for kind in KINDS}
 
 
 class Calls:
     """Turns reserve at the bus into a change of the asset's output, the opposite one if it consumes."""
 
-    def __init__(self, gain: Cube) -> None:
+    def __init__(self, gain: Array) -> None:
         per_mw = np.divide(1.0, np.abs(gain), out=np.zeros(gain.shape), where=gain != 0)
         self._same, self._opposite = per_mw * (gain > 0), per_mw * (gain < 0)
 
-    def raising(self, *lags: int, factor: Cube | float = 1.0) -> list[Term]:
+    def raising(self, *lags: int, factor: Array | float = 1.0) -> list[Term]:
         return self._terms("up", "down", lags, factor)
 
-    def lowering(self, *lags: int, factor: Cube | float = 1.0) -> list[Term]:
+    def lowering(self, *lags: int, factor: Array | float = 1.0) -> list[Term]:
         return self._terms("down", "up", lags, factor)
 
-    def _terms(self, same: str, opposite: str, lags: Sequence[int], factor: Cube | float) -> list[Term]:
+    def _terms(self, same: str, opposite: str, lags: Sequence[int], factor: Array | float) -> list[Term]:
         sides = ((same, self._same), (opposite, self._opposite))
         return [(kind, lag, factor * per_mw) for lag in lags for kind, per_mw in sides if per_mw.any()]

@@ -8,8 +8,8 @@ from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.auditing.limits import Calls, Limit
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.analysis.auditing.units import Envelope
-from pypsa_reservefeas.analysis.plan import Holding, Plan
 from pypsa_reservefeas.problem import Fleet, Problem
+from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
 
 def limits_of(plan: Plan, holding: Holding, solution: Solution | None, *, redispatched: bool) -> list[Limit]:

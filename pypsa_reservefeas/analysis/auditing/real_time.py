@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged, mw
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 
 
 def check_solution(solution: Solution) -> Iterator[Excess]:
@@ -23,7 +23,7 @@ def check_solution(solution: Solution) -> Iterator[Excess]:
     yield from _grid(solution)
 
 
-def _fleet(fleet: Fleet, output: Cube, rule: str) -> Iterator[Excess]:
+def _fleet(fleet: Fleet, output: Array, rule: str) -> Iterator[Excess]:
     """Units that are out stand still, and the others keep PyPSA's own limits."""
     c, names, plant = fleet.component, fleet.names, ~fleet.is_unit
     yield Excess("outage", c, names, np.abs(output) * fleet.out)
@@ -49,12 +49,12 @@ def _storage_balance(solution: Solution) -> Excess:
     return Excess("storage_balance", "StorageUnit", s.names, np.abs(mismatch) * ~open_ended)
 
 
-def at_buses(power: Cube, bus: Vector, count: int) -> Cube:
+def at_buses(power: Array, bus: Array, count: int) -> Array:
     """Add up by bus. A position of -1 is none."""
     return power @ (bus[:, None] == np.arange(count))
 
 
-def _ports(solution: Solution, component: str) -> Cube:
+def _ports(solution: Solution, component: str) -> Array:
     """Return what the members of a component with several buses feed into each."""
     table, buses = solution.table(component), solution.plan.problem.buses
     fed = np.zeros((1, 1, len(buses)))

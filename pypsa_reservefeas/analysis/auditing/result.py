@@ -9,8 +9,8 @@ from pypsa_reservefeas.analysis.auditing.findings import lagged
 from pypsa_reservefeas.analysis.auditing.limits import CAUSES
 from pypsa_reservefeas.analysis.auditing.units import Envelope
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.plan import Plan
 from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.schedule.arrays import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)

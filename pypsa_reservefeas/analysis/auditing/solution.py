@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pypsa
 
-from pypsa_reservefeas.analysis.plan import Plan
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.schedule.arrays import Plan
 from pypsa_reservefeas.schedule.network import stored_record
 
 CLOSE = 1e-3
@@ -23,30 +23,30 @@ class Solution:
     def table(self, component: str) -> Table:
         return Table(self.n, component, self.plan.problem.snapshots)
 
-    def result(self, component: str, attribute: str) -> Cube:
+    def result(self, component: str, attribute: str) -> Array:
         """Return a result frame. PyPSA drops columns of zeros when it saves a network."""
         return np.nan_to_num(self.table(component).series(attribute, 0)) + 0 * self.plan.problem.weight
 
     @property
-    def redispatch(self) -> tuple[Cube, Cube]:
+    def redispatch(self) -> tuple[Array, Array]:
         if self.hooked:
             return self.result("Generator", "redispatch_up"), self.result("Generator", "redispatch_down")
         change = self.result("Generator", "p") - self.plan.dispatch
         return change.clip(min=0), (-change).clip(min=0)
 
     @property
-    def seams(self) -> Cube:
+    def seams(self) -> Array:
         """Where a window of a rolling horizon began: from the schedule, not from each scenario's output."""
         record = stored_record(self.n) if self.hooked else {}
         starts = record.get("starts", [])
         return self.plan.problem.snapshots.map(str).isin(starts)[None, :, None]
 
-    def handed_over(self, output: Cube, scheduled: Cube) -> Cube:
+    def handed_over(self, output: Array, scheduled: Array) -> Array:
         """Return the output as the next snapshot saw it."""
         return np.where(np.roll(self.seams, -1, axis=1), scheduled, output)
 
     @property
-    def shed(self) -> Cube:
+    def shed(self) -> Array:
         return self.result("Load", "shed") * self.hooked
 
 

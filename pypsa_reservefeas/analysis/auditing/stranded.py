@@ -9,9 +9,9 @@ from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
 from pypsa_reservefeas.analysis.auditing.real_time import at_buses
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import NOISE, by_snapshot, solve_lp
-from pypsa_reservefeas.analysis.plan import Plan
 from pypsa_reservefeas.problem import Problem, Product
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Plan
 
 
 class Grid:
@@ -29,16 +29,16 @@ class Grid:
             fed = at_buses(fleet.gain * plan.dispatch, fleet.bus, len(problem.buses))
             self.flow = self._sent(fed, _load_shares(problem, everywhere))
 
-    def _sent(self, fed: Cube, shares: Cube) -> Cube:
+    def _sent(self, fed: Array, shares: Array) -> Array:
         """Return the flows when what is fed in at the buses is taken out by each island's loads."""
         return (fed - shares * _island_sums(self.plan.problem, fed)) @ self.ptdf
 
-    def _held(self, product: Product) -> Cube:
+    def _held(self, product: Product) -> Array:
         return np.concatenate([holding.held[product.name] for holding in self.plan.holdings], axis=2).clip(
             min=0
         )
 
-    def _called(self, product: Product, shares: Cube) -> Cube:
+    def _called(self, product: Product, shares: Array) -> Array:
         fed = at_buses(self._held(product), self.bus, len(self.ptdf))
         return self.flow + (1 if product.direction == "up" else -1) * self._sent(fed, shares)
 
@@ -69,7 +69,7 @@ class Grid:
         return by_snapshot(problem, rows, ["product", "component", "name"])
 
 
-def _least_withdrawal(relief: Cube, called: Cube, limit: Cube, held: Vector) -> Vector:
+def _least_withdrawal(relief: Array, called: Array, limit: Array, held: Array) -> Array:
     """`relief` is (unit, scenario, branch): how much less flows for each MW withdrawn."""
     relief = np.broadcast_to(relief, (len(held), *called.shape)).reshape(len(held), -1).T
     rows, room = np.concatenate([-relief, relief]), np.concatenate([limit - called, limit + called]).ravel()
@@ -77,7 +77,7 @@ def _least_withdrawal(relief: Cube, called: Cube, limit: Cube, held: Vector) -> 
     return solve_lp(np.ones(len(held)), rows[binding], room[binding], held)
 
 
-def _load_shares(problem: Problem, zone: Vector) -> Cube:
+def _load_shares(problem: Problem, zone: Array) -> Array:
     """Return each bus's share of a call in its island: by the zone's load, else by any load, else equal."""
     demand = at_buses(problem.loads.demand.clip(min=0), problem.loads.bus, len(problem.buses))
     inside = demand * zone + 0 * problem.weight
@@ -86,10 +86,10 @@ def _load_shares(problem: Problem, zone: Vector) -> Cube:
     return weights / _island_sums(problem, weights)
 
 
-def _island_sums(problem: Problem, by_bus: Cube) -> Cube:
+def _island_sums(problem: Problem, by_bus: Array) -> Array:
     return at_buses(by_bus, problem.island, problem.island.max() + 1)[..., problem.island]
 
 
-def _joined(cubes: list[Cube]) -> Cube:
+def _joined(cubes: list[Array]) -> Array:
     front = np.broadcast_shapes(*(cube.shape[:2] for cube in cubes))
     return np.concatenate([np.broadcast_to(cube, (*front, cube.shape[2])) for cube in cubes], axis=2)

@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pypsa_reservefeas.analysis.auditing.limits import CAUSES, KINDS, Limit, reserves_of
-from pypsa_reservefeas.analysis.plan import Holding
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Holding
 
 NOISE = 1e-7
 
 
-def withdrawn(problem: Problem, holding: Holding, limits: Sequence[Limit], tolerance: float) -> Cube:
+def withdrawn(problem: Problem, holding: Holding, limits: Sequence[Limit], tolerance: float) -> Array:
     """Return MW by cause, kind, snapshot and name.
 
     The total is the least that satisfies all limits. Dropping the limits of the last cause gives some of it
@@ -39,7 +39,7 @@ def withdrawn(problem: Problem, holding: Holding, limits: Sequence[Limit], toler
     return np.diff(nested[:0:-1], axis=0, prepend=0).reshape(len(CAUSES), *most.shape)
 
 
-def _least(price: Vector, limits: list[tuple[sparse.coo_array, Vector]], most: Vector) -> Vector:
+def _least(price: Array, limits: list[tuple[sparse.coo_array, Array]], most: Array) -> Array:
     if not limits:
         return np.zeros_like(most)
     rows, excess = (
@@ -49,7 +49,7 @@ def _least(price: Vector, limits: list[tuple[sparse.coo_array, Vector]], most: V
     return solve_lp(price, -rows, -np.minimum(excess, rows @ most), most)
 
 
-def solve_lp(price: Vector, rows: sparse.sparray | Cube, room: Vector, most: Vector) -> Vector:
+def solve_lp(price: Array, rows: sparse.sparray | Array, room: Array, most: Array) -> Array:
     """Minimise `price @ x` with `rows @ x <= room` and `0 <= x <= most`. Every caller's has an optimum."""
     found = linprog(price, rows, room, bounds=np.column_stack([np.zeros_like(most), most]))
     if not found.success:
@@ -58,7 +58,7 @@ def solve_lp(price: Vector, rows: sparse.sparray | Cube, room: Vector, most: Vec
 
 
 def undeliverable_table(
-    problem: Problem, holdings: Sequence[Holding], losses: Sequence[Cube]
+    problem: Problem, holdings: Sequence[Holding], losses: Sequence[Array]
 ) -> pd.DataFrame:
     """List the losses that `withdrawn` found. Reserve held while off counts as upward."""
     rows = []

@@ -6,11 +6,11 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.auditing.findings import lagged, mw
 from pypsa_reservefeas.analysis.auditing.limits import Calls, Limit
-from pypsa_reservefeas.analysis.plan import Holding
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Holding
 
-Span = tuple[Cube, Cube]  # P + D⁺ and P − D⁻
+Span = tuple[Array, Array]  # P + D⁺ and P − D⁻
 
 
 class Envelope:
@@ -43,18 +43,18 @@ class Envelope:
         self.fall = mw(self._ramp(fleet.ramp_down, fleet.ramp_stop), staying) + switching
         self.ramped = self.running & ~lagged(self.out, 1, False) & (self.known | (self.position > 0))
 
-    def moves(self, up: Cube, down: Cube) -> tuple[Cube, Cube]:
+    def moves(self, up: Array, down: Array) -> tuple[Array, Array]:
         """Return how far reserves at the bus raise the units' own output, and how far they lower it."""
         gain = self.fleet.gain
         per_mw = np.divide(1.0, np.abs(gain), out=np.zeros(gain.shape), where=gain != 0)
         return per_mw * np.where(gain > 0, up, down), per_mw * np.where(gain > 0, down, up)
 
-    def _ramp(self, limit: Cube, twin: Cube) -> Cube:
+    def _ramp(self, limit: Array, twin: Array) -> Array:
         """PyPSA takes a missing limit as 1 if its twin is given, and as none otherwise."""
         missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.inf, 1.0)
         return mw(np.where(np.isnan(limit[:1]), missing, limit[:1]), self.size)
 
-    def limits(self, scheduled: Cube, now: Span, left: Span, lookahead: int) -> Iterator[Limit]:
+    def limits(self, scheduled: Array, now: Span, left: Span, lookahead: int) -> Iterator[Limit]:
         """Return the room for reserve beside an output of `now`, which the next snapshot sees as `left`."""
         high, low = now
         calls = self.calls
@@ -76,7 +76,7 @@ class Envelope:
         yield Limit("ramp_up", "swing", self.calls.raising(0) + self.calls.lowering(1), _only(active, up))
         yield Limit("ramp_down", "swing", self.calls.raising(1) + self.calls.lowering(0), _only(active, down))
 
-    def consecutive(self, scheduled: Cube, j: int) -> Iterator[Limit]:
+    def consecutive(self, scheduled: Array, j: int) -> Iterator[Limit]:
         """Reserve called from `j` snapshots ago until now adds up, on top of what was scheduled then."""
         gmin, gmax, out = self.gmin, self.gmax, self.out
         if (
@@ -97,7 +97,7 @@ class Envelope:
         yield Limit("sustain_up", "consecutive", self.calls.raising(*range(j + 1)), _only(applies, up))
         yield Limit("sustain_down", "consecutive", self.calls.lowering(*range(j + 1)), _only(applies, down))
 
-    def locked(self) -> tuple[Cube, Cube]:
+    def locked(self) -> tuple[Array, Array]:
         """Return where the minimum times keep each unit on, and where they keep it off."""
         fleet, found = self.fleet, []
         for switch, least, state in ((self.start, fleet.min_up, True), (self.stop, fleet.min_down, False)):
@@ -120,5 +120,5 @@ class Envelope:
         yield Limit("sustain_offline", "consecutive", calls, gain * most.max(axis=1, keepdims=True))
 
 
-def _only(where: Cube, room: Cube) -> Cube:
+def _only(where: Array, room: Array) -> Array:
     return np.where(where, room, np.inf)

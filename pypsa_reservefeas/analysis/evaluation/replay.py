@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix, pick
 from pypsa_reservefeas.solver.recourse import Batch
 from pypsa_reservefeas.solver.stages import Bound, Scenarios
@@ -14,7 +14,7 @@ NOTHING = np.zeros(0)  # the day-ahead values: they are in the rows' bounds alre
 SPILLED = 1e-6
 
 
-def replay(matrix: Matrix) -> tuple[Cube, Vector]:
+def replay(matrix: Matrix) -> tuple[Array, Array]:
     """Return the values as (scenario, column), 0 if day-ahead, and which scenarios keep all rows."""
     count, later = len(matrix.probability), matrix.per_scenario
     spill = np.isin(np.flatnonzero(later), matrix.program.variables["Bus-spill"].cols)
@@ -26,7 +26,7 @@ def replay(matrix: Matrix) -> tuple[Cube, Vector]:
     return values, kept
 
 
-def _solve(scenarios: Scenarios, spill: Vector) -> tuple[Cube, Vector]:
+def _solve(scenarios: Scenarios, spill: Array) -> tuple[Array, Array]:
     outcome = Batch(scenarios).solve(NOTHING)
     y, kept = outcome.y, outcome.feasible
     for s in np.flatnonzero(~kept) if len(scenarios) > 1 else ():  # only alone is it sure to be infeasible
@@ -43,13 +43,13 @@ def _solve(scenarios: Scenarios, spill: Vector) -> tuple[Cube, Vector]:
     return y, kept
 
 
-def _reach(coefs: sparse.csr_array, lower: Cube, upper: Cube) -> tuple[Cube, Cube]:
+def _reach(coefs: sparse.csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the least and the most that each row can come to."""
     plus, minus = coefs.maximum(0), coefs.minimum(0)
     return (plus @ lower.T + minus @ upper.T).T, (plus @ upper.T + minus @ lower.T).T
 
 
-def _scenarios(matrix: Matrix, coefs: sparse.csr_array, which: Vector) -> Scenarios:
+def _scenarios(matrix: Matrix, coefs: sparse.csr_array, which: Array) -> Scenarios:
     rows, later = matrix.second, matrix.per_scenario
     lower, upper, row_lower, row_upper = (
         pick(bound, which) + np.zeros((len(which), 1))

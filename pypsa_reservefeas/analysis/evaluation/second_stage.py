@@ -7,12 +7,12 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.auditing.units import Envelope
-from pypsa_reservefeas.analysis.plan import Holding, Plan
 from pypsa_reservefeas.analysis.settled import day_ahead_values
 from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.formulation.algebra import Expr, Relation
 from pypsa_reservefeas.formulation.program import Rows
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Holding, Plan
 from pypsa_reservefeas.solver.matrix import Matrix, flatten
 
 RANGES = re.compile(r"(Generator|Link)-reserve-(range|outage)")
@@ -24,8 +24,8 @@ class Trial:
     """A schedule and some scenarios to try it on."""
 
     plan: Plan
-    out: tuple[Cube, Cube]  # generators and links that are out, as the whole network defines it
-    renewable: Vector
+    out: tuple[Array, Array]  # generators and links that are out, as the whole network defines it
+    renewable: Array
     release: bool
 
 
@@ -61,7 +61,7 @@ def second_stage(trial: Trial) -> Matrix:
     return flatten(program)
 
 
-def _allowed(holding: Holding, release: bool) -> tuple[Cube, Cube]:
+def _allowed(holding: Holding, release: bool) -> tuple[Array, Array]:
     """Return the least and the most output. A derated unit keeps its reserves as far as its range allows."""
     envelope = Envelope(holding)
     fleet = envelope.fleet
@@ -83,13 +83,13 @@ def _true_ramps(program: Program, holding: Holding) -> None:
     program.add("Generator-reserve-ramp", e.fleet.names, Relation(change, -e.fall, e.rise), e.ramped)
 
 
-def _bound(program: Program, name: str, lower: Cube, upper: Cube) -> None:
+def _bound(program: Program, name: str, lower: Array, upper: Array) -> None:
     if block := program.variables.get(name):
         shape = np.zeros((1, *block.cols.shape))
         program.variables[name] = replace(block, lower=lower + shape, upper=upper + shape)
 
 
-def _idle_columns(program: Program, out: tuple[Cube, Cube]) -> Cube | None:
+def _idle_columns(program: Program, out: tuple[Array, Array]) -> Array | None:
     """Return which columns, by scenario, belong to a unit that is out."""
     if not any(part.any() for part in out):
         return None
@@ -104,7 +104,7 @@ def _idle_columns(program: Program, out: tuple[Cube, Cube]) -> Cube | None:
     return idle
 
 
-def _substituted(rows: Rows, values: Vector, later: Vector, idle: Cube | None) -> Rows:
+def _substituted(rows: Rows, values: Array, later: Array, idle: Array | None) -> Rows:
     """Move the day-ahead terms into the bounds, and lift the rows in which a unit is out."""
     cols, coefs = rows.expr.cols, rows.expr.coefs
     known, coefs = (coefs * values[cols]).sum(axis=-1), coefs * later[cols]

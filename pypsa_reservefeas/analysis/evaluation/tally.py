@@ -9,7 +9,7 @@ from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.evaluation.replay import replay
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 NOISE = 1e-5  # MW
 
@@ -17,7 +17,7 @@ NOISE = 1e-5  # MW
 @dataclass(frozen=True)
 class Tally:
     scenarios: pd.DataFrame
-    power: dict[str, Cube]  # MW shed, curtailed and spilled, by scenario and snapshot
+    power: dict[str, Array]  # MW shed, curtailed and spilled, by scenario and snapshot
 
 
 def tally(trial: Trial) -> Tally:
@@ -25,11 +25,11 @@ def tally(trial: Trial) -> Tally:
     matrix = second_stage(trial)
     program, (values, kept) = matrix.program, replay(matrix)
 
-    def value(name: str) -> Cube:
+    def value(name: str) -> Array:
         block = program.variables.get(name)
         return values[:, block.cols] if block else np.zeros((len(values), len(problem.snapshots), 0))
 
-    def cost(kind: str) -> Cube:
+    def cost(kind: str) -> Array:
         parts = [(program.cost_vector(c) * values).sum(axis=1) for c in program.costs if c.kind == kind]
         return sum(parts, np.zeros(len(values)))
 

@@ -16,7 +16,7 @@ from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.inputs.grid import ENDLESS, TRUTH, Dialect, Grid, refuse_repeats, settle_decimals
 from pypsa_reservefeas.cli.inputs.times import dates, row_order
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.files.numbers import readings
+from pypsa_reservefeas.io.numbers import readings
 
 WEIGHTS = dict.fromkeys(("objective", "stores", "generators", "weightings", "years"), "float")
 GENERAL = {

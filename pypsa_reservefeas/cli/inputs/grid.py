@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.numbers import find_decimal, to_numbers
-from pypsa_reservefeas.files.text import TextFile
+from pypsa_reservefeas.io.numbers import find_decimal, to_numbers
+from pypsa_reservefeas.io.text import TextFile
 
 TITLE_ROWS = 20
 TRUTH = dict.fromkeys(("true", "yes", "on", "wahr", "vrai", "verdadero", "vero", "waar"), 1.0)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pypsa_reservefeas.cli.inputs.values import KEYS, clean
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.files.text import TextFile
+from pypsa_reservefeas.io.text import TextFile
 from pypsa_reservefeas.reserve import Reserve
 
 VERSION = 1

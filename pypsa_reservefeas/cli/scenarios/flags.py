@@ -10,7 +10,7 @@ from typing import Any
 
 from pypsa_reservefeas.cli.outputs import Outputs
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import check_output
+from pypsa_reservefeas.io.atomic import check_output
 
 Flags = Mapping[str, Any]
 FILES = ("network.nc", "fit.nc", "fit.csv", "summary.json")

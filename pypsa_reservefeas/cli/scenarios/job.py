@@ -16,8 +16,8 @@ from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_j
 from pypsa_reservefeas.cli.scenarios import flags as f
 from pypsa_reservefeas.cli.scenarios.page import page_of
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import replacing
-from pypsa_reservefeas.files.text import first_bytes
+from pypsa_reservefeas.io.atomic import replacing
+from pypsa_reservefeas.io.text import first_bytes
 from pypsa_reservefeas.report import html
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.case import ieee24

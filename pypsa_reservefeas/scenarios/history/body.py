@@ -11,9 +11,9 @@ from operator import itemgetter
 import numpy as np
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.numbers import find_decimal, plain_numbers, to_numbers
-from pypsa_reservefeas.files.text import TextFile
-from pypsa_reservefeas.files.workbook import Sheet
+from pypsa_reservefeas.io.numbers import find_decimal, plain_numbers, to_numbers
+from pypsa_reservefeas.io.text import TextFile
+from pypsa_reservefeas.io.workbook import Sheet
 from pypsa_reservefeas.scenarios.history.layout import Layout, Row, as_text, kind
 
 logger = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.numbers import MISSING, readings
+from pypsa_reservefeas.io.numbers import MISSING, readings
 from pypsa_reservefeas.scenarios.history.spelling import role, split
 
 logger = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.files.atomic import PathLike
-from pypsa_reservefeas.files.text import TextFile
-from pypsa_reservefeas.files.workbook import Sheet, is_workbook, open_sheets
+from pypsa_reservefeas.io.atomic import PathLike
+from pypsa_reservefeas.io.text import TextFile
+from pypsa_reservefeas.io.workbook import Sheet, is_workbook, open_sheets
 from pypsa_reservefeas.scenarios.checks import one_of, within
 from pypsa_reservefeas.scenarios.history.body import Source, check_size, read_body
 from pypsa_reservefeas.scenarios.history.columns import series_columns, time_columns

@@ -6,12 +6,12 @@ import pypsa
 
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
-from pypsa_reservefeas.analysis.matching import check_network
-from pypsa_reservefeas.analysis.plan import Holding, Plan, read_plan
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.parts import Assets, Vector
+from pypsa_reservefeas.problem.data import Array, Assets
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import Holding, Plan, read_plan
+from pypsa_reservefeas.schedule.matching import check_network
 
 
 def carry_over(n: pypsa.Network, schedule: Schedule, following: pypsa.Network | None = None) -> pypsa.Network:
@@ -26,7 +26,7 @@ def carry_over(n: pypsa.Network, schedule: Schedule, following: pypsa.Network | 
     check_network(following := n if following is None else following)
     after, solution = hook.copy_network(following), _operation(n, schedule, plan)
 
-    def last(component: str, attribute: str, count: int) -> Vector:
+    def last(component: str, attribute: str, count: int) -> Array:
         return (
             problem.expected(solution.result(component, attribute))[-1]
             if solution
@@ -50,7 +50,7 @@ def carry_over(n: pypsa.Network, schedule: Schedule, following: pypsa.Network | 
     return after
 
 
-def _ramped(fleet: Fleet) -> Vector:
+def _ramped(fleet: Fleet) -> Array:
     """Return whose output in one snapshot limits the next."""
     limits = (fleet.ramp_up, fleet.ramp_down, fleet.ramp_start, fleet.ramp_stop)
     return fleet.provider | np.any([~np.isnan(limit).all(axis=(0, 1)) for limit in limits], axis=0)
@@ -77,7 +77,7 @@ def _operation(n: pypsa.Network, schedule: Schedule, plan: Plan) -> Solution | N
     return Solution(solved, plan, hooked=True)
 
 
-def _last_spell(holding: Holding, fleet: Fleet) -> tuple[Vector, Vector]:
+def _last_spell(holding: Holding, fleet: Fleet) -> tuple[Array, Array]:
     """Return who is on at the end, and for how many snapshots each has been on or off."""
     status = holding.on[0] > 0.5
     on = status[-1]
@@ -86,7 +86,7 @@ def _last_spell(holding: Holding, fleet: Fleet) -> tuple[Vector, Vector]:
     return on, (spell + earlier * ((spell == len(status)) & (fleet.was_on == on))).astype(int)
 
 
-def _write(n: pypsa.Network, assets: Assets, members: Vector, **columns: Vector) -> None:
+def _write(n: pypsa.Network, assets: Assets, members: Array, **columns: Array) -> None:
     """Set columns in every scenario. Assets that only one of the two days has are left as they are."""
     static = n.components[assets.component].static
     position = assets.names[members].get_indexer(pd.Index(static.index.get_level_values(-1)))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import PathLike, check_output, replacing
+from pypsa_reservefeas.io.atomic import PathLike, check_output, replacing
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule

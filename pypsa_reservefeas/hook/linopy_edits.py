@@ -9,10 +9,10 @@ import xarray as xr
 from linopy import LinearExpression, Model
 from linopy.constants import TERM_DIM
 
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 
-def expression(m: Model, coefs: Cube, labels: Cube, coords: Mapping[str, pd.Index]) -> LinearExpression:
+def expression(m: Model, coefs: Array, labels: Array, coords: Mapping[str, pd.Index]) -> LinearExpression:
     """The last axis holds the terms. A label of -1 or a coefficient of 0 marks none."""
     coefs, labels = np.broadcast_arrays(coefs, labels)
     real, dims = (coefs != 0) & (labels >= 0), (*coords, TERM_DIM)

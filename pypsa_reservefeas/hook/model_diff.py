@@ -11,9 +11,9 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
-from pypsa_reservefeas.hook.graft import BALANCE, DEFINITION, column_labels, labels_of
-from pypsa_reservefeas.hook.stock import SWITCHES
-from pypsa_reservefeas.problem.parts import Cube, Vector
+from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITION, column_labels, labels_of
+from pypsa_reservefeas.hook.replace_rows import SWITCHES
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix, RowSet, as_sparse, side_by_side
 
 
@@ -26,10 +26,10 @@ class Standing:
     """The model's rows and bounds, all as `coefs @ z <= limit`, where z is indexed by label."""
 
     coefs: sparse.csr_array
-    limit: Vector
-    label: Vector  # of each row's constraint; -1 for a bound
-    cost: Vector
-    kind: Vector  # linopy's letter for each label: C, B, I or S; empty for a label not in use
+    limit: Array
+    label: Array  # of each row's constraint; -1 for a bound
+    cost: Array
+    kind: Array  # linopy's letter for each label: C, B, I or S; empty for a label not in use
 
     @classmethod
     def of(cls, m: Model) -> "Standing":
@@ -52,7 +52,7 @@ class Standing:
         kind[found.vlabels] = found.vtypes
         return cls(coefs[real], limit[real], label[real], found.c @ spread, kind)
 
-    def holds_at(self, z: Vector) -> bool:
+    def holds_at(self, z: Array) -> bool:
         return bool((self.coefs @ z - self.limit <= 1e-5 + 1e-8 * (abs(self.coefs) @ abs(z))).all())
 
 
@@ -71,7 +71,7 @@ class Lift:
         self.const = side_by_side([np.zeros(self.own.shape), *consts])
         self.later = abs(self.coefs) @ matrix.per_scenario.astype(float) > 0
 
-    def __call__(self, values: Cube) -> Vector:
+    def __call__(self, values: Array) -> Array:
         z = np.zeros(self.width + 1)
         z[self.labels] = values @ self.coefs.T + self.const
         return z[:-1]
@@ -121,7 +121,7 @@ def _check_variables(m: Model, matrix: Matrix, model: Standing, lift: Lift) -> N
         raise Unaccounted("a variable's type was changed")
 
 
-def _slacks(matrix: Matrix, values: Cube) -> Vector:
+def _slacks(matrix: Matrix, values: Array) -> Array:
     """Return by how much the values exceed each limit that the model must have too."""
     variables = matrix.program.variables.values()
     stated = ~np.concatenate([np.broadcast_to(v.implied, v.cols.shape).ravel() for v in variables])
@@ -132,7 +132,7 @@ def _slacks(matrix: Matrix, values: Cube) -> Vector:
     return slacks[slacks > -np.inf]
 
 
-def _among(sought: Cube, known: Cube, noise: Vector) -> Vector:
+def _among(sought: Array, known: Array, noise: Array) -> Array:
     """Return which pairs of slacks occur among the known pairs."""
     known, order = known[np.argsort(known[:, 0])], np.argsort(sought[:, 0])
     after, found = np.searchsorted(known[:, 0], sought[order, 0]), np.zeros(len(sought), bool)
@@ -144,7 +144,7 @@ def _among(sought: Cube, known: Cube, noise: Vector) -> Vector:
     return found
 
 
-def _has_laws(m: Model, matrix: Matrix, model: Standing, idle: Vector) -> bool:
+def _has_laws(m: Model, matrix: Matrix, model: Standing, idle: Array) -> bool:
     """The rows that define outputs and flows hold at every point of ours. Count that none is missing."""
     names = [
         name
@@ -157,7 +157,7 @@ def _has_laws(m: Model, matrix: Matrix, model: Standing, idle: Vector) -> bool:
     return (idle & laws & terms & (model.label >= 0)).sum() == 2 * defined * len(matrix.probability)
 
 
-def _restated(model: Standing, rows: Vector, matrix: Matrix, lift: Lift) -> RowSet:
+def _restated(model: Standing, rows: Array, matrix: Matrix, lift: Lift) -> RowSet:
     """Write the model's rows in our columns. A row that several scenarios have is listed once."""
     count, size = lift.labels.shape
     column, scenario = np.zeros(lift.width + 1, int), np.zeros(lift.width + 1, int)

@@ -10,12 +10,12 @@ import pandas as pd
 from pypsa_reservefeas.formulation.algebra import Expr, Relation, times, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.storage import Operation
-from pypsa_reservefeas.problem.parts import Cube, Fleet, Vector
+from pypsa_reservefeas.problem.data import Array, Fleet
 
-Injection = tuple[Vector, Expr]  # buses, and MW into them
+Injection = tuple[Array, Expr]  # buses, and MW into them
 
 
-def restate(
+def define_network_constraints(
     program: Program, generation: Expr, transfer: Expr, storage: Operation, shed: Expr, spill: bool
 ) -> list[Expr]:
     """Add the rows, and return the flows on lines and on transformers."""
@@ -78,7 +78,7 @@ def _limit_ramps(program: Program, fleet: Fleet, output: Expr) -> None:
         program.add(f"{fleet.component}-p-ramp_limit_{side}", fleet.names, step <= most, known & given)
 
 
-def _kept(level: Expr, standing_loss: Cube, hours: Cube, cyclic: Vector, initial: Cube) -> Expr:
+def _kept(level: Expr, standing_loss: Array, hours: Array, cyclic: Array, initial: Array) -> Expr:
     """Return what is left of the level of the snapshot before."""
     fresh = (np.arange(level.shape[0])[None, :, None] == 0) & ~cyclic
     return (1 - standing_loss) ** hours * ~fresh * level.roll(1) + initial * fresh

@@ -9,7 +9,7 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.parts import Assets, Cube, Sized
+from pypsa_reservefeas.problem.data import Array, Assets, Sized
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 
@@ -58,7 +58,7 @@ def match_snapshots(n: pypsa.Network, schedule: Schedule) -> tuple[pd.Index, np.
     return snapshots, labels.argsort() if ordered else np.arange(len(labels))
 
 
-def match_names(n: pypsa.Network, key: str, frame: pd.DataFrame, assets: Assets) -> Cube:
+def match_names(n: pypsa.Network, key: str, frame: pd.DataFrame, assets: Assets) -> Array:
     """Return a frame as a cube over the assets, with 0 for those it lacks."""
     frame = frame.rename(columns=str)
     c = assets.component

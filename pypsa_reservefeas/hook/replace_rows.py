@@ -7,7 +7,7 @@ import xarray as xr
 from linopy import Model
 
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.hook.edit import put_back, take_out
+from pypsa_reservefeas.hook.linopy_edits import put_back, take_out
 
 SWITCHES = ("status", "start_up", "shut_down")
 _OF_COMMITTABLES = (

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.analysis.matching import (
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.problem import Fleet, Problem, read_problem
+from pypsa_reservefeas.problem.data import Array, Injectors
+from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
+from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.matching import (
     check_network,
     match_names,
     match_snapshots,
     plain_rules,
     with_capacity,
 )
-from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.problem import Fleet, Problem, read_problem
-from pypsa_reservefeas.problem.parts import Cube, Injectors, Vector
-from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
-from pypsa_reservefeas.rules import Rules
-from pypsa_reservefeas.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class Holding:
     """What the schedule says of every member of one component. Reserves are MW at the bus."""
 
     assets: Injectors
-    on: Cube  # 1 for a member that isn't committable
-    up: Cube  # spinning
-    down: Cube
-    offline: Cube  # upward reserve held while off
-    held: dict[str, Cube]  # by product
+    on: Array  # 1 for a member that isn't committable
+    up: Array  # spinning
+    down: Array
+    offline: Array  # upward reserve held while off
+    held: dict[str, Array]  # by product
 
     @property
-    def switches(self) -> tuple[Cube, Cube]:
+    def switches(self) -> tuple[Array, Array]:
         """Return the starts and the stops."""
         before = self.assets.was_on if isinstance(self.assets, Fleet) else True
         change = np.diff(self.on, axis=1, prepend=np.zeros_like(self.on[:, :1]) + before)
@@ -44,13 +44,13 @@ class Holding:
 @dataclass(frozen=True)
 class Plan:
     problem: Problem
-    dispatch: Cube  # of every generator
+    dispatch: Array  # of every generator
     holdings: tuple[Holding, ...]  # generators, links, storage units
     unscheduled: pd.Index  # generators that hold no reserve and that the schedule leaves out
-    shortfall: dict[str, Vector]  # MW that the schedule says it leaves open, by product
+    shortfall: dict[str, Array]  # MW that the schedule says it leaves open, by product
     notes: tuple[str, ...]
 
-    def held(self, product: str) -> Cube:
+    def held(self, product: str) -> Array:
         """Return all that is held of a product, as (1, snapshot, 1)."""
         return np.sum([h.held[product].sum(axis=2, keepdims=True) for h in self.holdings], axis=0)
 

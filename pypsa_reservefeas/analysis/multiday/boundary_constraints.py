@@ -11,10 +11,10 @@ import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing.limits import Limit, reserves_of
 from pypsa_reservefeas.analysis.auditing.units import Envelope
-from pypsa_reservefeas.analysis.plan import Holding, Plan
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import Expr, total
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
 
 def reaches_back(before: Plan) -> bool:
@@ -73,7 +73,7 @@ def _variable(program: Program, name: str, names: pd.Index) -> Expr:
     )
 
 
-def _tighten(program: Program, holding: Holding, rule: str, taken: Cube) -> None:
+def _tighten(program: Program, holding: Holding, rule: str, taken: Array) -> None:
     """Take from a rule's room in today's first snapshots what yesterday's last ones had `taken`."""
     name = f"{holding.assets.component}-reserve-{rule}"
     if (rows := program.rows.get(name)) is None:

@@ -11,8 +11,8 @@ from typing import Any
 import openpyxl
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import PathLike
-from pypsa_reservefeas.files.text import MAX_BYTES, first_bytes
+from pypsa_reservefeas.io.atomic import PathLike
+from pypsa_reservefeas.io.text import MAX_BYTES, first_bytes
 
 
 def is_workbook(path: PathLike) -> bool:

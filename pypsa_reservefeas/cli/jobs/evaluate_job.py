@@ -9,7 +9,7 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.cli.jobs.source import Source
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.report.pages.evaluate import evaluate_page
+from pypsa_reservefeas.report.pages.evaluate_page import evaluate_page
 from pypsa_reservefeas.scenarios.case import ieee24
 
 TABLES = ("scenarios", "snapshots")

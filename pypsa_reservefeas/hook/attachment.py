@@ -12,8 +12,8 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import formulate
-from pypsa_reservefeas.hook.graft import DEFINITION, graft
-from pypsa_reservefeas.hook.seam import divert
+from pypsa_reservefeas.hook.extend_model import DEFINITION, graft
+from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.takeover import Takeover
 from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.rules import Rules

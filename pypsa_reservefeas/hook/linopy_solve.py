@@ -9,7 +9,7 @@ import pandas as pd
 from linopy import Model
 
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.diagnosis import SECONDS, UNEXPLAINED, wording, worst_row
 from pypsa_reservefeas.solver.highs import Lp, SolverError
 from pypsa_reservefeas.solver.watch import Stopped, Watch
@@ -17,9 +17,7 @@ from pypsa_reservefeas.solver.watch import Stopped, Watch
 _ENDINGS = {"optimal": "optimal", "time_limit": "time_limit", "user_interrupt": "interrupted"}
 
 
-def solve_plainly(
-    m: Model, solver_name: str | None, options: dict[str, Any]
-) -> tuple[Vector, dict[str, Any]]:
+def solve_plainly(m: Model, solver_name: str | None, options: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
     """Return the solution by label, and what a `Schedule` keeps of the solve."""
     started = time.perf_counter()
     status, condition = Model.solve(m, solver_name, **options)

@@ -10,10 +10,10 @@ from linopy import Model
 
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.program import Rows, Variables
-from pypsa_reservefeas.hook.edit import expression, put_back, take_out
-from pypsa_reservefeas.hook.stock import SWITCHES, drop_unit_rules, share_commitment
+from pypsa_reservefeas.hook.linopy_edits import expression, put_back, take_out
+from pypsa_reservefeas.hook.replace_rows import SWITCHES, drop_unit_rules, share_commitment
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 
 DEFINITION = "Generator-p-redispatch"  # p = P + D⁺ − D⁻
 BALANCE = re.compile(r"Bus(-meshed-\d+)?-nodal_balance")
@@ -40,7 +40,7 @@ def graft(n: pypsa.Network, program: Program) -> None:
     _add_costs(n, program, labels)
 
 
-def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Cube:
+def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Array:
     """Return a variable's labels as (scenario, snapshot or 1, name), with -1 where the model has none."""
     if name not in m.variables:
         return np.full((len(problem.probability), 1, len(names)), -1)
@@ -50,7 +50,7 @@ def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Cube:
     return np.broadcast_to(labels.values, (len(problem.probability), *labels.shape[1:]))
 
 
-def column_labels(m: Model, program: Program) -> Cube:
+def column_labels(m: Model, program: Program) -> Array:
     """Return the model's label for each (scenario, column) of the program."""
     labels = np.empty((len(program.problem.probability), program.width), int)
     for name, v in program.variables.items():
@@ -66,7 +66,7 @@ def _axes(problem: Problem, names: pd.Index, by_scenario: bool) -> tuple[dict[st
     return coords, 0
 
 
-def _labelled(values: Cube, coords: dict[str, pd.Index]) -> xr.DataArray:
+def _labelled(values: Array, coords: dict[str, pd.Index]) -> xr.DataArray:
     return xr.DataArray(np.broadcast_to(values, [len(index) for index in coords.values()]).copy(), coords)
 
 
@@ -76,7 +76,7 @@ def _add_variables(m: Model, problem: Problem, v: Variables) -> None:
     m.add_variables(_labelled(lower, coords), _labelled(upper, coords), name=v.name)
 
 
-def _add_rows(m: Model, program: Program, labels: Cube, rows: Rows) -> None:
+def _add_rows(m: Model, program: Program, labels: Array, rows: Rows) -> None:
     expr = rows.expr
     varies = max(len(expr.coefs), len(rows.lower), len(rows.upper)) > 1
     later = (program.columns("per_scenario")[expr.cols] & expr.coefs.any(axis=0)).any()
@@ -88,7 +88,7 @@ def _add_rows(m: Model, program: Program, labels: Cube, rows: Rows) -> None:
     m.add_constraints(lhs, sign, limit.where(present, 0), name=rows.name, mask=present)
 
 
-def _add_shedding(m: Model, program: Program, labels: Cube) -> None:
+def _add_shedding(m: Model, program: Program, labels: Array) -> None:
     """PyPSA splits the nodal balance over several constraints, by the number of terms at a bus."""
     problem, loads = program.problem, program.problem.loads
     if not len(loads):
@@ -107,7 +107,7 @@ def _add_shedding(m: Model, program: Program, labels: Cube) -> None:
         )
 
 
-def _add_costs(n: pypsa.Network, program: Program, labels: Cube) -> None:
+def _add_costs(n: pypsa.Network, program: Program, labels: Array) -> None:
     """PyPSA has built its CVaR rows without our costs, so those rows get them too."""
     m, problem = n.model, program.problem
     cost = sum(

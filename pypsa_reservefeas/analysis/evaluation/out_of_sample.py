@@ -19,16 +19,16 @@ from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.evaluation.result import Evaluation
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial
 from pypsa_reservefeas.analysis.evaluation.tally import Tally, tally
-from pypsa_reservefeas.analysis.matching import check_network
-from pypsa_reservefeas.analysis.plan import Plan, read_plan
 from pypsa_reservefeas.analysis.settled import check_complete, check_restated, shortfall_steps
 from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import Fleet, Problem
-from pypsa_reservefeas.problem.parts import Vector
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.products import RENEWABLE
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import Plan, read_plan
+from pypsa_reservefeas.schedule.matching import check_network
 
 logger = logging.getLogger(__name__)
 CELLS = 1_000_000  # variables and rows in one batch, each of which takes some 200 bytes
@@ -143,7 +143,7 @@ class _Source:
         return weights / len(weights)
 
 
-def _renewable(fleet: Fleet) -> Vector:
+def _renewable(fleet: Fleet) -> Array:
     """Wind and solar plants by their carriers, or else the plants whose availability varies."""
     possible = ~fleet.committable & np.isfinite(fleet.size)
     named = possible & [any(word in carrier.lower() for word in RENEWABLE) for carrier in fleet.carrier]

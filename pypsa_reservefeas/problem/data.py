@@ -1,7 +1,7 @@
 """The problem as plain arrays.
 
-A `Cube` has the axes (scenario, snapshot, name). The first two have length 1 where nothing varies along
-them, so cubes broadcast against each other. A `Vector` has one entry for each name.
+An array with three axes, a cube, is (scenario, snapshot, name). The first two have length 1 where nothing
+varies along them, so cubes broadcast against each other. An array with one axis has an entry for each name.
 """
 
 from dataclasses import dataclass, replace
@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.rules import Rules
 
-Cube = NDArray[Any]
-Vector = NDArray[Any]
+Array = NDArray[Any]
 
 
-def squeezed(cube: Cube) -> Cube:
+def squeezed(cube: Array) -> Array:
     """Return the cube with length 1 along scenarios, and along snapshots, where nothing varies."""
     for first in (np.s_[:1], np.s_[:, :1]):
         if np.array_equal(cube, np.broadcast_to(cube[first], cube.shape), equal_nan=True):
@@ -36,7 +35,7 @@ class Assets:
     def __len__(self) -> int:
         return len(self.names)
 
-    def take(self, which: Vector) -> Self:
+    def take(self, which: Array) -> Self:
         """Return the members that a mask or a list of positions selects."""
         arrays: dict[str, Any] = {
             key: value[..., which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
@@ -49,58 +48,58 @@ class Assets:
 class Sized(Assets):
     """Assets with a capacity. Every other limit of theirs is per unit of it."""
 
-    size: Vector  # the largest of any scenario
-    scale: Cube  # the share of `size` that exists in each scenario; `min_pu` and `max_pu` include it
-    extendable: Vector
-    size_max: Vector  # the most it can become: `size` unless extendable
-    min_pu: Cube
-    max_pu: Cube
+    size: Array  # the largest of any scenario
+    scale: Array  # the share of `size` that exists in each scenario; `min_pu` and `max_pu` include it
+    extendable: Array
+    size_max: Array  # the most it can become: `size` unless extendable
+    min_pu: Array
+    max_pu: Array
 
 
 @dataclass(frozen=True)
 class Injectors(Sized):
     """Assets that feed a bus, and so may hold reserve."""
 
-    bus: Vector  # position in `Problem.buses`; for a link, its electric side
-    carrier: Vector
-    gain: Cube  # MW into `bus` for each unit of output: `sign`, or a link's efficiency or -1
-    provider: Vector  # whether it may hold reserve
-    marginal_cost: Cube
+    bus: Array  # position in `Problem.buses`; for a link, its electric side
+    carrier: Array
+    gain: Array  # MW into `bus` for each unit of output: `sign`, or a link's efficiency or -1
+    provider: Array  # whether it may hold reserve
+    marginal_cost: Array
 
 
 @dataclass(frozen=True)
 class Fleet(Injectors):
     """Generators or links. Those that are committable or providers are called units, the others plants."""
 
-    committable: Vector
-    quick_start: Vector
-    ramp_up: Cube  # NaN where no limit is given, as are the next three
-    ramp_down: Cube
-    ramp_start: Cube
-    ramp_stop: Cube
-    min_up: Vector
-    min_down: Vector
-    start_cost: Cube
-    stop_cost: Cube
-    stand_by_cost: Cube
-    surcharge: Cube  # on redispatch, per unit of output
-    was_on: Vector
-    held_for: Vector  # snapshots spent in the state `was_on`
-    p_before: Cube  # NaN where unknown
-    up_before: Vector  # reserves before the horizon, in MW at `bus`
-    down_before: Vector
+    committable: Array
+    quick_start: Array
+    ramp_up: Array  # NaN where no limit is given, as are the next three
+    ramp_down: Array
+    ramp_start: Array
+    ramp_stop: Array
+    min_up: Array
+    min_down: Array
+    start_cost: Array
+    stop_cost: Array
+    stand_by_cost: Array
+    surcharge: Array  # on redispatch, per unit of output
+    was_on: Array
+    held_for: Array  # snapshots spent in the state `was_on`
+    p_before: Array  # NaN where unknown
+    up_before: Array  # reserves before the horizon, in MW at `bus`
+    down_before: Array
 
     @property
-    def is_unit(self) -> Vector:
+    def is_unit(self) -> Array:
         return self.committable | self.provider
 
     @property
-    def out(self) -> Cube:
+    def out(self) -> Array:
         """Where a committable unit can't run in a scenario, though it can in another."""
         unable = (self.max_pu < self.min_pu) | ((self.max_pu == 0) & (self.min_pu == 0))
         return unable & ~unable.all(axis=0) & self.committable
 
-    def reserves_before(self, level: str) -> tuple[Vector, Vector]:
+    def reserves_before(self, level: str) -> tuple[Array, Array]:
         """Return R₀⁺ and R₀⁻ as changes of output. Level `none` counts them as 0."""
         gain = self.gain[0, 0]
         share = np.divide(level != "none", np.abs(gain), out=np.zeros(len(self)), where=gain != 0)
@@ -112,31 +111,31 @@ class Fleet(Injectors):
 class Storage(Injectors):
     """Storage units."""
 
-    max_hours: Cube
-    efficiency_store: Cube
-    efficiency_dispatch: Cube
-    standing_loss: Cube
-    inflow: Cube
-    cyclic: Vector
-    initial: Cube
-    holding_cost: Cube
-    spill_cost: Cube
+    max_hours: Array
+    efficiency_store: Array
+    efficiency_dispatch: Array
+    standing_loss: Array
+    inflow: Array
+    cyclic: Array
+    initial: Array
+    holding_cost: Array
+    spill_cost: Array
 
 
 @dataclass(frozen=True)
 class Stores(Injectors):
     """Stores. Their size and limits are of energy."""
 
-    standing_loss: Cube
-    cyclic: Vector
-    initial: Cube
-    holding_cost: Cube
+    standing_loss: Array
+    cyclic: Array
+    initial: Array
+    holding_cost: Array
 
 
 @dataclass(frozen=True)
 class Loads(Assets):
-    bus: Vector
-    demand: Cube  # MW taken from the bus, `sign` included
+    bus: Array
+    demand: Array  # MW taken from the bus, `sign` included
 
 
 @dataclass(frozen=True)
@@ -150,15 +149,15 @@ class Branches(Sized):
 class Offer:
     """What the units of one component offer of one product. The names are those of `Problem.holders`."""
 
-    price: Cube
-    cap: Cube  # 0 for a unit that may not provide
+    price: Array
+    cap: Array  # 0 for a unit that may not provide
 
 
 @dataclass(frozen=True)
 class Product:
     option: Reserve
     requirement: NDArray[np.float64]  # MW by snapshot, apart from `largest_unit`
-    zone: Vector  # mask over buses
+    zone: Array  # mask over buses
     offers: dict[str, Offer]  # by component
     steps: tuple[tuple[float, float], ...]  # (MW, price) of shortfall
 
@@ -177,14 +176,14 @@ class Problem:
     snapshots: pd.Index
     scenarios: pd.Index | None  # None for a network without them, which is one scenario
     probability: NDArray[np.float64]
-    weight: Cube  # h, the objective weighting
-    hours: Cube  # the time that passes in a snapshot
-    storage_hours: Cube  # the same, as PyPSA's storage balances count it
+    weight: Array  # h, the objective weighting
+    hours: Array  # the time that passes in a snapshot
+    storage_hours: Array  # the same, as PyPSA's storage balances count it
     buses: pd.Index
-    island: Vector  # by bus: buses that lines and transformers join share a number
+    island: Array  # by bus: buses that lines and transformers join share a number
     generators: Fleet
     links: Fleet
-    link_ports: tuple[tuple[Vector, Cube], ...]  # bus (-1 for none) and MW into it per MW of `p`
+    link_ports: tuple[tuple[Array, Array], ...]  # bus (-1 for none) and MW into it per MW of `p`
     storage: Storage
     stores: Stores
     loads: Loads
@@ -200,7 +199,7 @@ class Problem:
             self.storage.take(self.storage.provider),
         )
 
-    def expected(self, cube: Cube) -> NDArray[np.float64]:
+    def expected(self, cube: Array) -> NDArray[np.float64]:
         """Return the mean over scenarios, as (snapshot, name)."""
         mean = cube[0] if len(cube) == 1 else np.tensordot(self.probability, cube, axes=1)
         return np.broadcast_to(mean, (len(self.snapshots), cube.shape[2]))

@@ -16,9 +16,9 @@ from pypsa_reservefeas.analysis.auditing.result import Audit
 from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
 from pypsa_reservefeas.analysis.auditing.stranded import Grid
 from pypsa_reservefeas.analysis.auditing.undeliverable import undeliverable_table, withdrawn
-from pypsa_reservefeas.analysis.plan import Plan, read_plan
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 
 
 def audit(

@@ -9,18 +9,18 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas import api, checks, hook
-from pypsa_reservefeas.analysis.days.carry import carry_over
-from pypsa_reservefeas.analysis.days.saved import SavedDay
-from pypsa_reservefeas.analysis.days.seam import continue_calls, reaches_back
 from pypsa_reservefeas.analysis.display import Progress, tracking
-from pypsa_reservefeas.analysis.matching import check_network, plain_rules
-from pypsa_reservefeas.analysis.plan import Plan, read_plan
+from pypsa_reservefeas.analysis.multiday.boundary_constraints import continue_calls, reaches_back
+from pypsa_reservefeas.analysis.multiday.carried_state import carry_over
+from pypsa_reservefeas.analysis.multiday.saved_days import SavedDay
 from pypsa_reservefeas.analysis.solving import solve_program, uninterrupted
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, UnsupportedError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import Plan, read_plan
+from pypsa_reservefeas.schedule.matching import check_network, plain_rules
 
 _FRAMES = ("status", "dispatch", "reserve_up", "reserve_down", "held", "link_status", "shortfall")
 

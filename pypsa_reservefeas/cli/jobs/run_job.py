@@ -15,7 +15,7 @@ from pypsa_reservefeas.cli.inputs.tables import TABLES, as_tables
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.report.pages.parts import Audited, RulesCost
-from pypsa_reservefeas.report.pages.run import run_page
+from pypsa_reservefeas.report.pages.run_page import run_page
 from pypsa_reservefeas.report.totals import unit_totals
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.solver.watch import DEFAULT_GAP

@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.files.atomic import PathLike
+from pypsa_reservefeas.io.atomic import PathLike
 
 logger = logging.getLogger(__name__)
 MAX_BYTES = 4 * 10**9

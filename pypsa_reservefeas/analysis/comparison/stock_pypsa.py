@@ -13,7 +13,7 @@ import xarray as xr
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
 from pypsa_reservefeas.problem import Fleet, Problem, Product
-from pypsa_reservefeas.problem.parts import Cube
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule import Schedule
 
 SHEDDING = " (shedding)"
@@ -80,7 +80,7 @@ def _add_headroom(n: pypsa.Network, problem: Problem) -> None:
     m, units = n.model, problem.holders[0]
     coords = {"snapshot": n.snapshots, "name": units.names}
 
-    def array(cube: Cube) -> xr.DataArray:
+    def array(cube: Array) -> xr.DataArray:
         return xr.DataArray(problem.expected(cube), coords)
 
     every = np.ones((1, 1, len(units)))

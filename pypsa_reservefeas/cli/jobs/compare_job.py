@@ -6,11 +6,11 @@ from typing import Any
 import pypsa
 
 from pypsa_reservefeas import analysis
-from pypsa_reservefeas.analysis.comparison.run import GAP
+from pypsa_reservefeas.analysis.comparison.compare_cases import GAP
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.report.pages.compare import compare_page
+from pypsa_reservefeas.report.pages.compare_page import compare_page
 from pypsa_reservefeas.scenarios.case import ieee24
 
 
