@@ -4,7 +4,7 @@ import pytest
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas import Reserve, hook
-from pypsa_reservefeas.analysis.multiday import loop
+from pypsa_reservefeas.analysis.multiday import day_loop as loop
 from tests.analysis.small import by_hand
 from tests.model.build import OFF, battery, load, network, plant, unit
 from tests.model.worked import up
