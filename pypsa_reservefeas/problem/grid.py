@@ -12,15 +12,8 @@ from pypsa_reservefeas.problem.assets import read_size
 from pypsa_reservefeas.problem.data import Array, Branches
 from pypsa_reservefeas.problem.table import Table
 
-ELECTRIC = ("ac", "dc", "electricity", "low voltage", "")
 _ELECTRICAL_COLUMNS = ("bus0", "bus1", "type", "x", "r", "g", "b", "s_nom", "length", "num_parallel", "model")
 _TAP_COLUMNS = ("tap_ratio", "tap_side", "tap_position")
-
-
-def electric_buses(buses: Table) -> Array:
-    """Return which buses carry electricity. Where no carrier says so, all do."""
-    electric = np.isin(np.char.lower(buses.text("carrier")), ELECTRIC)
-    return electric if electric.any() else ~electric
 
 
 def read_grid(n: pypsa.Network, buses: Table) -> tuple[Array, tuple[Branches, ...]]:

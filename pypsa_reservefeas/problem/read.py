@@ -9,8 +9,9 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import assets
+from pypsa_reservefeas.problem.carriers import electric_buses
 from pypsa_reservefeas.problem.data import Array, Problem
-from pypsa_reservefeas.problem.grid import electric_buses, read_grid
+from pypsa_reservefeas.problem.grid import read_grid
 from pypsa_reservefeas.problem.products import check_capability, read_product
 from pypsa_reservefeas.problem.start import read_start, warn_outside_range
 from pypsa_reservefeas.problem.support import refuse_unsupported
