@@ -60,7 +60,7 @@ def solve_days(
             today = n if yesterday is None else carry_over(yesterday, schedules[-1], n)
             try:
                 problem = read_problem(today, rules)
-                saved = None if folder is None else SavedDay.of(folder, number, problem)
+                saved = None if folder is None else SavedDay.of(folder, number, today, problem)
                 if (schedule := saved.load() if saved else None) is None:
                     schedule = uninterrupted(_solve(today, problem, before, gap, limit, client))
                     if saved:

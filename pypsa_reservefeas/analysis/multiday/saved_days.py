@@ -1,36 +1,34 @@
 """Each finished day on disk: its schedule, and a fingerprint of the problem that it solves."""
 
-import hashlib
 import json
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
+import pypsa
 
+from pypsa_reservefeas.analysis.multiday.fingerprint import fingerprint
+from pypsa_reservefeas.analysis.multiday.fingerprint_v1 import fingerprint_v1
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike, check_output, replacing
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
 class SavedDay:
     path: Path
-    fingerprint: str
+    n: pypsa.Network
+    problem: Problem
 
     @classmethod
-    def of(cls, folder: PathLike, number: int, problem: Problem) -> "SavedDay":
+    def of(cls, folder: PathLike, number: int, n: pypsa.Network, problem: Problem) -> "SavedDay":
         try:
             (folder := Path(folder).expanduser()).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Can't use {folder} as a folder: {error.strerror}. Choose another.") from error
-        digest = hashlib.sha256(json.dumps(_plain(problem), sort_keys=True).encode())
-        return cls(folder / f"day-{number:03d}.nc", digest.hexdigest())
+        return cls(folder / f"day-{number:03d}.nc", n, problem)
 
     def load(self) -> Schedule | None:
         """Return the day's schedule, or None if it is still to be solved. Never lose another study's."""
@@ -39,12 +37,12 @@ class SavedDay:
             return None
         try:
             label = json.loads(self.path.with_suffix(".json").read_bytes())
-            newer, same = label["format_version"] > VERSION, label.get("fingerprint") == self.fingerprint
+            version, saved = int(label["format_version"]), label.get("fingerprint")
         except (OSError, ValueError, KeyError, TypeError):
-            newer = same = False
-        if newer:
+            version, saved = VERSION, None
+        if version > VERSION:
             raise InputError(f"{self.path} was saved by a newer release. Upgrade pypsa-reservefeas.")
-        if not same:
+        if saved is None or saved != self._fingerprint(version):
             raise InputError(
                 f"{self.path} belongs to another network, other rules or another day before it, or has lost "
                 "its .json file. Delete it and the later days, or choose another folder."
@@ -53,20 +51,12 @@ class SavedDay:
 
     def save(self, schedule: Schedule) -> None:
         """The schedule comes last: a day is saved once it exists."""
+        label = {"format_version": VERSION, "fingerprint": self._fingerprint(VERSION)}
         with replacing(self.path.with_suffix(".json")) as draft:
-            draft.write_text(json.dumps({"format_version": VERSION, "fingerprint": self.fingerprint}) + "\n")
+            draft.write_text(json.dumps(label) + "\n")
         schedule.to_netcdf(self.path)
 
-
-def _plain(part: Any) -> Any:
-    """Return a problem as JSON values. Numbers are rounded: another machine's last digits may differ."""
-    if isinstance(part, Rules):
-        return {key: value for key, value in part.to_dict().items() if key != "method"}
-    if is_dataclass(part):
-        return {key: _plain(value) for key, value in vars(part).items() if key != "option"}
-    if isinstance(part, dict | tuple):
-        return [_plain(item) for item in (part.values() if isinstance(part, dict) else part)]
-    if isinstance(part, np.ndarray) and part.dtype.kind in "fib":
-        numbers = np.nan_to_num(part.astype("<f8").round(6), nan=-1e300) + 0.0
-        return hashlib.sha256(numbers.tobytes()).hexdigest()
-    return [str(label) for label in part] if isinstance(part, np.ndarray | pd.Index) else str(part)
+    def _fingerprint(self, version: int) -> str | None:
+        if version == 1:
+            return fingerprint_v1(self.n, self.problem)
+        return fingerprint(self.n, self.problem.rules)
