@@ -139,7 +139,7 @@ def evaluate(
 
 
 def _start(command: str, flags: dict[str, Any]) -> None:
-    from pypsa_reservefeas.cli.inputs.network import plain_pypsa
+    from pypsa_reservefeas.cli.inputs.network_file import plain_pypsa
 
     with plain_pypsa(), stdout_kept_clean(verbose=flags["verbose"]):
         outcome = import_module(f"{__package__}.jobs.{command}_job").work(flags)

@@ -10,10 +10,10 @@ _HOMES = {
     "historical_days": "days",
     "around_forecast": "forecast",
     "reduce": "reduction",
-    "with_scenarios": "network",
+    "with_scenarios": "onto_network",
     "from_history": "pipeline",
     "fit_table": "quality",
-    "plot_samples": "plot",
+    "plot_samples": "sample_plot",
     "ieee24": "case",
 }
 __all__ = sorted(_HOMES)

@@ -11,11 +11,11 @@ import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike
-from pypsa_reservefeas.scenarios import gaussian, storage
+from pypsa_reservefeas.scenarios import fit_file, gaussian
+from pypsa_reservefeas.scenarios.base_correlations import Transfer
 from pypsa_reservefeas.scenarios.checks import by_series, generator, known_series, whole
 from pypsa_reservefeas.scenarios.days import DAY, correlations, fold, following, require_every_time
 from pypsa_reservefeas.scenarios.marginals import Marginal, empirical, from_scipy
-from pypsa_reservefeas.scenarios.matching import Transfer
 from pypsa_reservefeas.scenarios.samples import as_samples, check_size
 
 logger = logging.getLogger(__name__)
@@ -108,12 +108,12 @@ class Arta:
 
     def to_netcdf(self, path: PathLike) -> None:
         """Save the fit. Empirical marginals hold the history's values, sorted."""
-        storage.write(path, self.series, self.times, self.marginals, self.base)
+        fit_file.write(path, self.series, self.times, self.marginals, self.base)
 
     @classmethod
     def from_netcdf(cls, path: PathLike) -> "Arta":
         """Load a saved fit, which draws the same samples as before."""
-        return cls(*storage.read(path))
+        return cls(*fit_file.read(path))
 
     def __repr__(self) -> str:
         return f"<Arta of order {self.order}, {len(self.times)} steps a day: {', '.join(self.series)}>"

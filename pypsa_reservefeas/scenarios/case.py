@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 from pypsa_reservefeas.scenarios.arta import Arta
-from pypsa_reservefeas.scenarios.network import with_scenarios
+from pypsa_reservefeas.scenarios.onto_network import with_scenarios
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _SHIPPED = _PACKAGE / "networks" / "ieee24"

@@ -16,7 +16,7 @@ from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.checks import by_series, one_of, whole
 from pypsa_reservefeas.scenarios.days import fold, historical_days, numeric
 from pypsa_reservefeas.scenarios.history import read_history
-from pypsa_reservefeas.scenarios.network import (
+from pypsa_reservefeas.scenarios.onto_network import (
     check_deterministic,
     net_load_factors,
     on_network,

@@ -10,7 +10,7 @@ import pytest
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.cli import main
-from pypsa_reservefeas.cli.inputs.network import read_network
+from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.cli.jobs import run_job as run
 from tests.report import grid
 

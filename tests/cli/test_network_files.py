@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from pypsa_reservefeas import InputError
-from pypsa_reservefeas.cli.inputs.grid import Dialect
-from pypsa_reservefeas.cli.inputs.network import read_network
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect
+from pypsa_reservefeas.cli.inputs.network_file import read_network
 from tests.report import grid
 
 

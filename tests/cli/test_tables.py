@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from pypsa_reservefeas import InputError
-from pypsa_reservefeas.cli.inputs.grid import Dialect
-from pypsa_reservefeas.cli.inputs.tables import as_tables, read_tables, tables_in
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect
+from pypsa_reservefeas.cli.inputs.schedule_tables import as_tables, read_tables, tables_in
 from pypsa_reservefeas.cli.outputs import write_csv
 from tests.report import grid
 

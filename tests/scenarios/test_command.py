@@ -10,7 +10,7 @@ import pytest
 
 from pypsa_reservefeas import Arta, ieee24
 from pypsa_reservefeas.cli import main
-from pypsa_reservefeas.cli.inputs.network import read_network
+from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.scenarios import from_history, wind_power
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")

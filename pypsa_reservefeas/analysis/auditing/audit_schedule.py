@@ -8,11 +8,11 @@ import pypsa
 
 from pypsa_reservefeas import checks
 from pypsa_reservefeas.analysis.auditing import day_ahead
+from pypsa_reservefeas.analysis.auditing.audit_result import Audit
 from pypsa_reservefeas.analysis.auditing.findings import Excess, violations
 from pypsa_reservefeas.analysis.auditing.limits import reserves_of
 from pypsa_reservefeas.analysis.auditing.providers import limits_of
 from pypsa_reservefeas.analysis.auditing.real_time import check_solution
-from pypsa_reservefeas.analysis.auditing.result import Audit
 from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
 from pypsa_reservefeas.analysis.auditing.stranded import Grid
 from pypsa_reservefeas.analysis.auditing.undeliverable import undeliverable_table, withdrawn

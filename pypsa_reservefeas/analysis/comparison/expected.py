@@ -6,7 +6,7 @@ import pypsa
 
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.scenarios.case import ieee24, process
-from pypsa_reservefeas.scenarios.network import with_scenarios
+from pypsa_reservefeas.scenarios.onto_network import with_scenarios
 
 TEST_DAYS = 1000
 _SAMPLED = (("Load", "p_set"), ("Generator", "p_max_pu"))

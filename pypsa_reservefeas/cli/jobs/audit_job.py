@@ -7,7 +7,7 @@ from typing import Any
 from pypsa_reservefeas import analysis, checks
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
-from pypsa_reservefeas.cli.jobs.source import Source
+from pypsa_reservefeas.cli.jobs.schedule_source import Source
 from pypsa_reservefeas.report.pages.audit_page import audit_page
 
 TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable")

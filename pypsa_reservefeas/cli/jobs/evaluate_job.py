@@ -7,7 +7,7 @@ from pypsa_reservefeas import analysis
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
-from pypsa_reservefeas.cli.jobs.source import Source
+from pypsa_reservefeas.cli.jobs.schedule_source import Source
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.report.pages.evaluate_page import evaluate_page
 from pypsa_reservefeas.scenarios.case import ieee24

@@ -16,8 +16,8 @@ from rich.console import Console
 
 from pypsa_reservefeas.analysis.comparison.expected import TEST_DAYS
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.inputs.grid import Dialect
-from pypsa_reservefeas.cli.inputs.network import read_network
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect
+from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
 from pypsa_reservefeas.cli.study import Study
 from pypsa_reservefeas.errors import InputError

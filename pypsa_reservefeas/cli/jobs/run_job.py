@@ -11,7 +11,7 @@ from pypsa_reservefeas import analysis, hook
 from pypsa_reservefeas.api import ReserveFeasibility, solve
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.inputs.tables import TABLES, as_tables
+from pypsa_reservefeas.cli.inputs.schedule_tables import TABLES, as_tables
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.report.pages.parts import Audited, RulesCost

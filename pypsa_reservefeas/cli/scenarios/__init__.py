@@ -85,10 +85,10 @@ def scenarios(
     Without --out, it writes reservefeas-scenarios.nc and reservefeas-scenarios.html.
     """
     flags = dict(locals())
-    from pypsa_reservefeas.cli.scenarios.flags import in_terms_of_flags, outputs_of
+    from pypsa_reservefeas.cli.scenarios.scenarios_flags import in_terms_of_flags, outputs_of
 
     with in_terms_of_flags():
         outputs = outputs_of(flags)
-        from pypsa_reservefeas.cli.scenarios.job import run
+        from pypsa_reservefeas.cli.scenarios.scenarios_job import run
 
         run(flags, *outputs)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.scenarios.history.body import Body
-from pypsa_reservefeas.scenarios.history.counts import DAY, counted, late_midnights, whole_numbers
+from pypsa_reservefeas.scenarios.history.counted_hours import DAY, counted, late_midnights, whole_numbers
 from pypsa_reservefeas.scenarios.history.spelling import fields, split
 
 logger = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ import pandas as pd
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios.days import usual_step
 from pypsa_reservefeas.scenarios.history.body import Body
-from pypsa_reservefeas.scenarios.history.counts import DAY, HOUR
+from pypsa_reservefeas.scenarios.history.counted_hours import DAY, HOUR
 from pypsa_reservefeas.scenarios.history.stamps import Stamps
 
 logger = logging.getLogger(__name__)

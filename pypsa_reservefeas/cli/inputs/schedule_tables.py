@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.cli.inputs.grid import TRUTH, Dialect, Grid, refuse_repeats, settle_decimals
+from pypsa_reservefeas.cli.inputs.csv_table import TRUTH, Dialect, Grid, refuse_repeats, settle_decimals
 from pypsa_reservefeas.cli.inputs.times import row_order
 from pypsa_reservefeas.cli.outputs import as_text
 from pypsa_reservefeas.errors import InputError, suggest

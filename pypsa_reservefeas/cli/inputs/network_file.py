@@ -9,8 +9,8 @@ from pathlib import Path
 import pypsa
 import xarray as xr
 
-from pypsa_reservefeas.cli.inputs.folder import rewrite
-from pypsa_reservefeas.cli.inputs.grid import Dialect
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect
+from pypsa_reservefeas.cli.inputs.network_folder import rewrite
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.schedule.file import FORMAT
 

@@ -16,8 +16,8 @@ from pypsa_reservefeas.io.workbook import Sheet, is_workbook, open_sheets
 from pypsa_reservefeas.scenarios.checks import one_of, within
 from pypsa_reservefeas.scenarios.history.body import Source, check_size, read_body
 from pypsa_reservefeas.scenarios.history.columns import series_columns, time_columns
+from pypsa_reservefeas.scenarios.history.day_rows import unstack
 from pypsa_reservefeas.scenarios.history.layout import Row, find_layout
-from pypsa_reservefeas.scenarios.history.matrix import unstack
 from pypsa_reservefeas.scenarios.history.spelling import marks_end
 from pypsa_reservefeas.scenarios.history.stamps import read_stamps
 from pypsa_reservefeas.scenarios.history.timeline import arrange

@@ -9,12 +9,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.inputs.grid import Dialect
-from pypsa_reservefeas.cli.inputs.network import netcdf_kind, read_network
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect
+from pypsa_reservefeas.cli.inputs.network_file import netcdf_kind, read_network
 from pypsa_reservefeas.cli.jobs.job import Outcome, installed
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
-from pypsa_reservefeas.cli.scenarios import flags as f
-from pypsa_reservefeas.cli.scenarios.page import page_of
+from pypsa_reservefeas.cli.scenarios import scenarios_flags as f
+from pypsa_reservefeas.cli.scenarios.scenarios_page import page_of
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import replacing
 from pypsa_reservefeas.io.text import first_bytes
@@ -22,7 +22,7 @@ from pypsa_reservefeas.report import html
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.case import ieee24
 from pypsa_reservefeas.scenarios.history import read_history
-from pypsa_reservefeas.scenarios.network import matching_scale
+from pypsa_reservefeas.scenarios.onto_network import matching_scale
 from pypsa_reservefeas.scenarios.pipeline import apply, draw
 from pypsa_reservefeas.scenarios.quality import fit_table
 

@@ -13,7 +13,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.cli.console import logger
-from pypsa_reservefeas.cli.inputs.grid import ENDLESS, TRUTH, Dialect, Grid, refuse_repeats, settle_decimals
+from pypsa_reservefeas.cli.inputs.csv_table import (
+    ENDLESS,
+    TRUTH,
+    Dialect,
+    Grid,
+    refuse_repeats,
+    settle_decimals,
+)
 from pypsa_reservefeas.cli.inputs.times import dates, row_order
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.numbers import readings

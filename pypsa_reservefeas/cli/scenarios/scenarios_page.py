@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from pypsa_reservefeas.cli.scenarios.flags import Flags
+from pypsa_reservefeas.cli.scenarios.scenarios_flags import Flags
 from pypsa_reservefeas.report.page import (
     Charts,
     Fact,
@@ -23,7 +23,7 @@ from pypsa_reservefeas.report.page import (
     table,
 )
 from pypsa_reservefeas.scenarios.pipeline import Drawn
-from pypsa_reservefeas.scenarios.plot import MAX_PANELS, plot_samples
+from pypsa_reservefeas.scenarios.sample_plot import MAX_PANELS, plot_samples
 
 _correlation = partial(number, digits=3)
 FIT: dict[str, tuple[str, Callable[[Any], str]]] = {

@@ -7,8 +7,8 @@ from typing import Any
 import pypsa
 
 from pypsa_reservefeas.cli.console import logger
-from pypsa_reservefeas.cli.inputs.network import netcdf_kind
-from pypsa_reservefeas.cli.inputs.tables import read_tables, tables_in
+from pypsa_reservefeas.cli.inputs.network_file import netcdf_kind
+from pypsa_reservefeas.cli.inputs.schedule_tables import read_tables, tables_in
 from pypsa_reservefeas.cli.jobs.job import Job
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.rules import Rules
