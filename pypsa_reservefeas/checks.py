@@ -1,18 +1,35 @@
 """Checks on the values of options."""
 
 import math
-from collections.abc import Iterable, Sequence
-from numbers import Real
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral, Real
 from typing import Any
 
 from pypsa_reservefeas.errors import InputError, suggest
 
 
-def choice(option: str, value: Any, choices: Sequence[str]) -> str:
+def choice(option: str, value: Any, choices: Sequence[Any]) -> Any:
     """Return `value` if it is one of `choices`."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option}={value!r} is unknown. {suggest(value, choices)}")
+    if not isinstance(value, Hashable) or value not in choices:
+        listed = [known for known in choices if known is not None]
+        raise InputError(f"{option}={value!r} is unknown. {suggest(value, listed)}")
     return value
+
+
+def whole(option: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int, if it is a whole number of `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option}={value!r} can't be used. Give a whole number of {least} or more.")
+    return int(value)
+
+
+def within(option: str, value: Any, low: float, high: float = math.inf) -> float:
+    """Return `value` as a float, if it is a finite number from `low` to `high`."""
+    if not isinstance(value, Real) or not math.isfinite(value) or not low <= float(value) <= high:
+        span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+        wanted = "finite number" if low == -math.inf else f"number {span}"
+        raise InputError(f"{option}={value!r} can't be used. Give a {wanted}.")
+    return float(value)
 
 
 def amount(option: str, value: Any, *, finite: bool = True) -> float:
@@ -30,6 +47,12 @@ def fraction(option: str, value: Any) -> float:
             f"{option}={value!r} is a fraction, at most 1. For {value:g}% write {value / 100:g}."
         )
     return float(value)
+
+
+def stopping(gap: Any, time_limit: Any) -> tuple[float, float]:
+    """Return the gap, and the time limit in seconds. None is no limit."""
+    seconds = math.inf if time_limit is None else amount("time_limit", time_limit, finite=False)
+    return fraction("gap", gap), seconds
 
 
 def flag(option: str, value: Any) -> bool:

@@ -20,11 +20,15 @@ class NoScheduleError(RuntimeError):
     """The solver stopped, at its time limit for instance, before it had any schedule."""
 
 
+class SolverError(RuntimeError):
+    """HiGHS ended with neither a solution nor a proof that there is none."""
+
+
 def suggest(name: object, known: Iterable[object]) -> str:
     """Return a sentence that lists the near matches of `name`, or else some of the choices."""
-    choices = list(dict.fromkeys(str(k) for k in known))
+    choices = {str(k): repr(k if isinstance(k, bool) else str(k)) for k in known}
     if near := get_close_matches(str(name), choices, n=3, cutoff=0.5):
-        return f"Did you mean {' or '.join(map(repr, near))}?"
+        return f"Did you mean {' or '.join(choices[k] for k in near)}?"
     if not choices:
         return "There are none to choose from."
-    return f"Choose from {', '.join(map(repr, choices[:8]))}{', ...' if len(choices) > 8 else ''}."
+    return f"Choose from {', '.join([*choices.values()][:8])}{', ...' if len(choices) > 8 else ''}."

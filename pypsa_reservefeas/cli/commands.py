@@ -5,6 +5,7 @@ from typing import Any
 
 import typer
 
+from pypsa_reservefeas import defaults
 from pypsa_reservefeas.cli import options as o
 from pypsa_reservefeas.cli.console import stdout_kept_clean
 
@@ -90,7 +91,7 @@ def audit(
     reserve_up: o.ReserveUp = None,
     reserve_down: o.ReserveDown = None,
     firm_renewables: o.FirmRenewables = None,
-    tolerance: o.Tolerance = 1e-3,
+    tolerance: o.Tolerance = defaults.TOLERANCE_MW,
     out: o.Out = None,
     report: o.Report = None,
     no_report: o.NoReport = False,

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_reservefeas.checks import whole
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.scenarios import fit_file, gaussian
 from pypsa_reservefeas.scenarios.base_correlations import Transfer
-from pypsa_reservefeas.scenarios.checks import by_series, generator, known_series, whole
 from pypsa_reservefeas.scenarios.days import DAY, correlations, fold, following, require_every_time
 from pypsa_reservefeas.scenarios.marginals import Marginal, empirical, from_scipy
 from pypsa_reservefeas.scenarios.samples import as_samples, check_size
+from pypsa_reservefeas.scenarios.series_options import by_series, generator, known_series
 
 logger = logging.getLogger(__name__)
 MAX_STATES = 3000
@@ -99,7 +100,7 @@ class Arta:
 
         Snapshots are times since the first midnight. With the same seed, a larger count only adds scenarios.
         """
-        count, steps = whole("The number of scenarios", count), whole("days", days) * len(self.times)
+        count, steps = whole("count", count), whole("days", days) * len(self.times)
         check_size(count, steps, len(self.series))
         values = gaussian.simulate(self.base, count, steps, generator(seed))
         for step, place in np.ndindex(values.shape[1:]):

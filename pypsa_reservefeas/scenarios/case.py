@@ -11,6 +11,7 @@ import pypsa
 from scipy import stats
 from scipy.linalg import block_diag
 
+from pypsa_reservefeas import checks, defaults
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.onto_network import with_scenarios
 
@@ -20,7 +21,7 @@ FOLDER = _SHIPPED if _SHIPPED.is_dir() else _PACKAGE.parent / "networks" / "ieee
 """The case as a PyPSA CSV folder: inside the package when installed, beside it in a checkout."""
 
 
-def ieee24(scenarios: int | None = 100, seed: int = 0) -> pypsa.Network:
+def ieee24(scenarios: int | None = defaults.SCENARIOS, seed: int = 0) -> pypsa.Network:
     """Return the paper's 24-bus system on a summer day, with sampled scenarios of load, wind and solar.
 
     A seed always gives the same network, and a larger count only adds scenarios. With `scenarios=None`,
@@ -28,7 +29,7 @@ def ieee24(scenarios: int | None = 100, seed: int = 0) -> pypsa.Network:
     """
     if scenarios is None:
         return _read()
-    samples = process().sample(scenarios, seed)
+    samples = process().sample(checks.whole("scenarios", scenarios), seed)
     n = with_scenarios(_read(), samples, units="pu")
     n.meta["ieee24"] = {"seed": None if seed is None else int(seed)}  # so that a study can draw other days
     return n

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_reservefeas.checks import whole
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.checks import whole
 from pypsa_reservefeas.scenarios.samples import MAX_VALUES, as_samples
 
 logger = logging.getLogger(__name__)

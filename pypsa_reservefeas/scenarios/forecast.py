@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_reservefeas import defaults
+from pypsa_reservefeas.checks import whole, within
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios import gaussian
 from pypsa_reservefeas.scenarios.align import at_snapshots, days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
-from pypsa_reservefeas.scenarios.checks import by_series, generator, known_series, whole, within
 from pypsa_reservefeas.scenarios.days import numeric, usual_step
 from pypsa_reservefeas.scenarios.samples import as_samples, check_size
+from pypsa_reservefeas.scenarios.series_options import by_series, generator, known_series
 
 
 def around_forecast(
     forecast: pd.DataFrame | pd.Series,
     errors: float | Mapping[str, float] | pd.DataFrame | pd.Series | Arta,
-    count: int = 100,
+    count: int = defaults.SCENARIOS,
     seed: int | None = 0,
     *,
     relative: bool | None = None,
@@ -48,7 +50,7 @@ def around_forecast(
         )
     if isinstance(forecast.index, pd.DatetimeIndex):
         forecast = forecast.sort_index()
-    check_size(whole("The number of scenarios", count), *forecast.shape)
+    check_size(whole("count", count), *forecast.shape)
     if isinstance(errors, pd.Series) and not isinstance(errors.index, pd.DatetimeIndex):
         errors = errors.to_dict()
     if isinstance(errors, pd.DataFrame | pd.Series | Arta):
@@ -80,8 +82,8 @@ def _normal(
 ) -> np.ndarray:
     series = list(forecast.columns)
     given = by_series("errors", errors, series, 0)
-    what, most = ("The relative error", 1) if relative else ("The error", np.inf)
-    spread = [within(f"{what} of {name!r}", given[name], 0, most) for name in series]
+    what, most = ("The relative errors", 1) if relative else ("errors", np.inf)
+    spread = [within(f"{what}[{name!r}]", given[name], 0, most) for name in series]
     timed = isinstance(forecast.index, pd.DatetimeIndex | pd.TimedeltaIndex) and len(forecast) > 1
     hours = usual_step(forecast.index) / pd.Timedelta(hours=1) if timed else 1
     per_step = min(within("autocorrelation", autocorrelation, 0, 1) ** hours, 1 - gaussian.FLOOR)

@@ -7,11 +7,12 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from pypsa_reservefeas.checks import choice, within
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.scenarios.align import at_snapshots
 from pypsa_reservefeas.scenarios.branching import Varying, branch
-from pypsa_reservefeas.scenarios.checks import by_series, one_of, within
 from pypsa_reservefeas.scenarios.samples import MAX_VALUES, checked, names_of
+from pypsa_reservefeas.scenarios.series_options import by_series
 from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 
 
@@ -96,9 +97,9 @@ def _by_series(
     """Return the unit and the scale of every series, checked."""
     units_of = by_series("units", units, series, None)
     for name, unit in units_of.items():
-        one_of(f"The unit of {name!r}", unit, ("MW", "pu", None))
+        choice(f"units[{name!r}]", unit, ("MW", "pu", None))
     factors = by_series("scale", scale, series, 1.0)
-    return units_of, {name: within(f"The scale of {name!r}", factor, 0) for name, factor in factors.items()}
+    return units_of, {name: within(f"scale[{name!r}]", factor, 0) for name, factor in factors.items()}
 
 
 def check_deterministic(n: pypsa.Network) -> None:

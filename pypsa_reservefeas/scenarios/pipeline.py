@@ -9,11 +9,12 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+from pypsa_reservefeas import defaults
+from pypsa_reservefeas.checks import choice, whole
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.scenarios.align import days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
-from pypsa_reservefeas.scenarios.checks import by_series, one_of, whole
 from pypsa_reservefeas.scenarios.days import fold, historical_days, numeric
 from pypsa_reservefeas.scenarios.history import read_history
 from pypsa_reservefeas.scenarios.onto_network import (
@@ -24,6 +25,7 @@ from pypsa_reservefeas.scenarios.onto_network import (
 )
 from pypsa_reservefeas.scenarios.reduction import reduce
 from pypsa_reservefeas.scenarios.samples import as_samples, names_of
+from pypsa_reservefeas.scenarios.series_options import by_series
 from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 from pypsa_reservefeas.scenarios.weather import Weather, to_power
 
@@ -31,7 +33,7 @@ from pypsa_reservefeas.scenarios.weather import Weather, to_power
 def from_history(
     n: pypsa.Network,
     history: PathLike | pd.DataFrame | Arta,
-    scenarios: int = 100,
+    scenarios: int = defaults.SCENARIOS,
     seed: int | None = 0,
     *,
     method: str = "arta",
@@ -102,7 +104,9 @@ def draw(
 ) -> Drawn:
     """Return samples that cover the network's snapshots. A wrong name is found before the fit."""
     check_deterministic(n)
-    one_of("method", method, ("arta", "days"))
+    choice("method", method, ("arta", "days"))
+    if method == "arta":
+        whole("scenarios", count)
     if isinstance(source, Arta):
         if method != "arta" or any(option is not None for option in (order, months, weather)):
             raise InputError(
@@ -131,6 +135,8 @@ def apply(
     clip: bool,
 ) -> tuple[pypsa.Network, xr.DataArray]:
     """Return a copy of `n` with the samples, or a reduction of them, as its scenarios; and those samples."""
+    if reduce_to is not None:
+        whole("reduce_to", reduce_to)
     series = names_of(drawn.samples)
     unused = {str(name) for name in drawn.mapping} - set(series)
 
@@ -152,9 +158,7 @@ def _in_months(history: pd.DataFrame, months: Sequence[int] | None) -> pd.DataFr
     """Return the rows of a history that fall in the given months, or all of them."""
     if months is None or not isinstance(history.index, pd.DatetimeIndex):
         return history
-    wanted = [
-        whole("A month", month) for month in (months if pd.api.types.is_list_like(months) else [months])
-    ]
+    wanted = [whole("months", month) for month in (months if pd.api.types.is_list_like(months) else [months])]
     if absent := sorted(set(wanted) - set(history.index.month)):
         present = sorted(set(history.index.month))
         raise InputError(f"The history has no month {absent[0]}. Choose months from {present}.")

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.checks import known_series
 from pypsa_reservefeas.scenarios.days import DAY, Days, correlations, fold, moments, require_every_time
 from pypsa_reservefeas.scenarios.samples import checked, names_of
+from pypsa_reservefeas.scenarios.series_options import known_series
 
 
 def history_of(samples: xr.DataArray, history: pd.DataFrame | pd.Series) -> Days:

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
+from pypsa_reservefeas.checks import whole, within
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.checks import known_series, whole, within
 from pypsa_reservefeas.scenarios.samples import checked, names_of
+from pypsa_reservefeas.scenarios.series_options import known_series
 
 MAX_SCENARIOS = 20_000
 
@@ -30,13 +31,13 @@ def reduce(
         net_load: By series, the MW that one unit of it adds to the net load: {"load": 1, "wind": -1}.
             Distances are then in MW. Without it, each series is scaled by its standard deviation.
     """
-    samples, count = checked(samples), whole("The number of scenarios to keep", count)
+    samples, count = checked(samples), whole("count", count)
     values, weights, series = samples.to_numpy(), samples["weight"].to_numpy(), names_of(samples)
     factors = None
     if net_load is not None:
         known_series("net_load", net_load, series)
         given = {str(name): factor for name, factor in net_load.items()}
-        factors = np.array([within(f"net_load of {name!r}", given.get(name, 0), -np.inf) for name in series])
+        factors = np.array([within(f"net_load[{name!r}]", given.get(name, 0), -np.inf) for name in series])
     if count >= len(samples):
         return samples.copy()
     if len(samples) > MAX_SCENARIOS:

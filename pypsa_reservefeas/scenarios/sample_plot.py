@@ -9,11 +9,12 @@ import plotly.graph_objects as go
 import xarray as xr
 from plotly.subplots import make_subplots
 
+from pypsa_reservefeas.checks import whole
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.checks import known_series, whole
 from pypsa_reservefeas.scenarios.days import moments, require_every_time
 from pypsa_reservefeas.scenarios.quality import history_of, since_midnight
 from pypsa_reservefeas.scenarios.samples import checked, names_of
+from pypsa_reservefeas.scenarios.series_options import known_series
 
 MAX_PANELS = 24
 STYLES = {

@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.scenarios.checks import known_series
+from pypsa_reservefeas.scenarios.series_options import known_series
 
 logger = logging.getLogger(__name__)
 Where = Mapping[str, str | Sequence[str] | None]

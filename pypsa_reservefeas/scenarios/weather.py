@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.scenarios.checks import known_series
 from pypsa_reservefeas.scenarios.power import pv_power, wind_power
+from pypsa_reservefeas.scenarios.series_options import known_series
 
 Weather = Mapping[str, Mapping[str, Any]]
 """By series to make, the arguments of `pv_power` or `wind_power`, with column names for measurements."""

@@ -185,8 +185,8 @@ def test_a_foreign_or_damaged_fit_is_refused(history, tmp_path, change, message)
         (lambda h: Arta.fit(h, order=24), "order is 24"),
         (lambda h: Arta.fit(h, marginals={"lod": stats.norm}), "Did you mean 'load'"),
         (lambda h: Arta.fit(h, marginals={"load": "normal"}), "Give a SciPy distribution"),
-        (lambda h: Arta.fit(h).sample(0), "scenarios is 0"),
-        (lambda h: Arta.fit(h).sample(5, seed=-1), "seed is -1"),
+        (lambda h: Arta.fit(h).sample(0), "count=0"),
+        (lambda h: Arta.fit(h).sample(5, seed=-1), "seed=-1"),
         (lambda h: Arta.fit(h).sample(10**9), "exceed the limit"),
     ],
 )

@@ -188,5 +188,5 @@ def test_only_gaps_of_up_to_six_hours_are_interpolated(save):
     "option", ["gaps", "duplicates", "stamp", "dayfirst", "decimal", "timezone", "missing"]
 )
 def test_an_unknown_value_of_an_option(save, option):
-    with pytest.raises(InputError, match=f"{option} is 'yes'"):
+    with pytest.raises(InputError, match=f"{option}='yes'"):
         read_history(save(spelt()), **{option: "yes"})

@@ -64,10 +64,10 @@ def test_wind_keeps_its_labels():
         (lambda: pv_power(SUNNY * 3600, 20, **SITE), "dni holds.*W/m²"),
         (lambda: pv_power(SUNNY, SUNNY[1:] / 40, **SITE), "other times"),
         (lambda: pv_power(SUNNY, 20, latitude=40, longitude=0), "Give timezone="),
-        (lambda: pv_power(SUNNY, 20, **SITE | {"latitude": 140}), "latitude is 140"),
+        (lambda: pv_power(SUNNY, 20, **SITE | {"latitude": 140}), "latitude=140"),
         (lambda: wind_power([-9999]), "holds -9999"),
         (lambda: wind_power([5], {3: 0}), "at least two"),
-        (lambda: wind_power([5], hub_height=100), "height is None"),
+        (lambda: wind_power([5], hub_height=100), "height=None"),
     ],
 )
 def test_bad_input(call, message):

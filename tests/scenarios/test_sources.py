@@ -106,13 +106,13 @@ def test_the_plot_shows_samples_over_the_history(history):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: around_forecast(FORECAST, 5), "relative error of 'load' is 5"),
+        (lambda: around_forecast(FORECAST, 5), r"relative errors\['load'\]=5"),
         (lambda: around_forecast(FORECAST, {"lode": 0.1}), "Did you mean 'load'"),
         (lambda: around_forecast(FORECAST.replace(100, np.nan), 0.1), "'load' is NaN at 2022-07-01 00"),
         (lambda: around_forecast(FORECAST, 0.1, limits={"load": (5, 1)}), "limits of 'load'"),
         (lambda: historical_days(FORECAST[1:]), "no complete day"),
         (lambda: reduce(FORECAST, 2), "Give a DataArray"),
-        (lambda: reduce(around_forecast(FORECAST, 0.1), 0), "to keep is 0"),
+        (lambda: reduce(around_forecast(FORECAST, 0.1), 0), "count=0"),
     ],
 )
 def test_bad_input(call, message):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas import checks
+from pypsa_reservefeas import checks, defaults
 from pypsa_reservefeas.analysis.auditing import day_ahead
 from pypsa_reservefeas.analysis.auditing.audit_result import Audit
 from pypsa_reservefeas.analysis.auditing.findings import Excess, violations
@@ -22,7 +22,11 @@ from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 
 
 def audit(
-    n: pypsa.Network, schedule: Schedule, rules: Rules | None = None, *, tolerance: float = 1e-3
+    n: pypsa.Network,
+    schedule: Schedule,
+    rules: Rules | None = None,
+    *,
+    tolerance: float = defaults.TOLERANCE_MW,
 ) -> Audit:
     """Check a schedule from anywhere against every rule at level `full`, and find its undeliverable reserve.
 

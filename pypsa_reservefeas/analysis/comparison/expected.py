@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas import hook
+from pypsa_reservefeas import defaults, hook
 from pypsa_reservefeas.scenarios.case import ieee24, process
 from pypsa_reservefeas.scenarios.onto_network import with_scenarios
 
-TEST_DAYS = 1000
 _SAMPLED = (("Load", "p_set"), ("Generator", "p_max_pu"))
 
 
@@ -56,4 +55,4 @@ def fresh_days(n: pypsa.Network) -> pypsa.Network | None:
     day, median = expected_day(n), ieee24(None)
     for c, key in _SAMPLED:
         day.components[c].dynamic[key] = median.components[c].dynamic[key]
-    return with_scenarios(day, process().sample(TEST_DAYS, seed + 1), units="pu")
+    return with_scenarios(day, process().sample(defaults.TEST_DAYS, seed + 1), units="pu")

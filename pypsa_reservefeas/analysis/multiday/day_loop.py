@@ -1,14 +1,13 @@
 """Solves one day after another, and joins their schedules."""
 
 from collections.abc import Iterable, Iterator, Sized
-from numbers import Integral
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas import api, checks, hook
+from pypsa_reservefeas import api, checks, defaults, hook
 from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.multiday.boundary_constraints import continue_calls, reaches_back
 from pypsa_reservefeas.analysis.multiday.carried_state import carry_over
@@ -31,7 +30,7 @@ def solve_days(
     *,
     horizon: int | None = None,
     folder: str | PathLike[str] | None = None,
-    gap: float = 1e-3,
+    gap: float = defaults.GAP,
     time_limit: float | None = None,
     client: Any = None,
     progress: Progress = True,
@@ -48,8 +47,8 @@ def solve_days(
     gap, time_limit : for each day.
     progress : show a bar, or call a function with the days done and their total.
     """
-    rules, gap = plain_rules(rules), checks.fraction("gap", gap)
-    limit = None if time_limit is None else checks.amount("time_limit", time_limit, finite=False)
+    rules = plain_rules(rules)
+    gap, limit = checks.stopping(gap, time_limit)
     networks, count = _days(days, horizon)
     schedules: list[Schedule] = []
     yesterday = None
@@ -81,9 +80,7 @@ def _days(days: Any, horizon: int | None) -> tuple[Iterable[pypsa.Network], int 
             raise InputError("horizon cuts one network into days. With a network for each day, leave it out.")
         return days, len(days) if isinstance(days, Sized) else None
     check_network(days)
-    horizon = 24 if horizon is None else horizon
-    if not isinstance(horizon, Integral) or horizon < 1:
-        raise InputError(f"horizon={horizon!r} can't be used. Give a whole number of snapshots, 1 or more.")
+    horizon = 24 if horizon is None else checks.whole("horizon", horizon)
     starts = range(0, len(days.snapshots), horizon)
 
     def cut() -> Iterator[pypsa.Network]:
@@ -96,7 +93,7 @@ def _days(days: Any, horizon: int | None) -> tuple[Iterable[pypsa.Network], int 
 
 
 def _solve(
-    n: pypsa.Network, problem: Problem, before: Plan | None, gap: float, limit: float | None, client: Any
+    n: pypsa.Network, problem: Problem, before: Plan | None, gap: float, limit: float, client: Any
 ) -> Schedule:
     for assets in (problem.generators, problem.links, problem.storage, problem.stores, *problem.branches):
         for name in assets.names[assets.extendable]:

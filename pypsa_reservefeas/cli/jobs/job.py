@@ -14,7 +14,7 @@ import pandas as pd
 import pypsa
 from rich.console import Console
 
-from pypsa_reservefeas.analysis.comparison.expected import TEST_DAYS
+from pypsa_reservefeas import defaults
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_file import read_network
@@ -26,7 +26,6 @@ from pypsa_reservefeas.report.page import Page
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.scenarios.case import ieee24
 
-SCENARIOS = 100
 LIBRARIES = ("pypsa-reservefeas", "pypsa", "linopy", "highspy", "numpy", "pandas", "scipy", "xarray")
 
 
@@ -82,7 +81,7 @@ class Job:
         """Return the study's network, and what to call it."""
         if self.study.network is not None:
             return self.open(self.study.network)
-        self.study = self.study.with_defaults(scenarios=SCENARIOS, seed=0)
+        self.study = self.study.with_defaults(scenarios=defaults.SCENARIOS, seed=0)
         n = ieee24(self.study.scenarios, self.study.seed or 0)
         return n, n.name
 
@@ -94,7 +93,9 @@ class Job:
 
     def fresh_days(self) -> tuple[int, int]:
         """Return the count and the seed of the IEEE days to test on."""
-        self.study = self.study.with_defaults(test_scenarios=TEST_DAYS, test_seed=(self.study.seed or 0) + 1)
+        self.study = self.study.with_defaults(
+            test_scenarios=defaults.TEST_DAYS, test_seed=(self.study.seed or 0) + 1
+        )
         return self.study.test_scenarios or 0, self.study.test_seed or 0
 
     def finish(

@@ -7,7 +7,7 @@ from typing import Any
 
 import pypsa
 
-from pypsa_reservefeas import analysis, hook
+from pypsa_reservefeas import analysis, defaults, hook
 from pypsa_reservefeas.api import ReserveFeasibility, solve
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
@@ -18,7 +18,6 @@ from pypsa_reservefeas.report.pages.parts import Audited, RulesCost
 from pypsa_reservefeas.report.pages.run_page import run_page
 from pypsa_reservefeas.report.totals import unit_totals
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.solver.watch import DEFAULT_GAP
 
 FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs", "units", "capacity"))]
 
@@ -27,7 +26,7 @@ def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("run", flags, FILES)
     n, subject = job.network()
     rules = job.study.rules(n.snapshots)
-    study = job.study = job.study.with_defaults(gap=DEFAULT_GAP, baseline=job.outputs.report is not None)
+    study = job.study = job.study.with_defaults(gap=defaults.GAP, baseline=job.outputs.report is not None)
 
     def audited(level: str) -> Audited:
         options = ReserveFeasibility(**{**vars(rules), "level": level})

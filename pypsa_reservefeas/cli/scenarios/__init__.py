@@ -1,4 +1,4 @@
-"""What `reservefeas scenarios` takes. Its work is in `job`, which is imported once the command starts."""
+"""The flags of `reservefeas scenarios`. Its work is imported once the command starts."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pypsa_reservefeas.cli import options as o
+from pypsa_reservefeas.defaults import SCENARIOS
 
 
 def _flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
@@ -33,7 +34,7 @@ def scenarios(
         Path, typer.Argument(metavar="HISTORY", help="CSV, TSV or xlsx, or a saved fit.", show_default=False)
     ],
     network: o.Network = None,
-    scenarios: Annotated[int, _draw("N", "How many to draw. Default: 100.")] = 100,
+    scenarios: Annotated[int, _draw("N", f"How many to draw. Default: {SCENARIOS}.")] = SCENARIOS,
     seed: Annotated[int, _draw("N", "The same seed gives the same network. Default: 0.")] = 0,
     method: Annotated[str, _draw("NAME", "arta (the default), or days: each day as it is.")] = "arta",
     order: Annotated[int | None, _draw("N", "Steps of memory. Default: two hours' worth.")] = None,

@@ -9,11 +9,11 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from pypsa_reservefeas.checks import choice, within
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.io.text import TextFile
 from pypsa_reservefeas.io.workbook import Sheet, is_workbook, open_sheets
-from pypsa_reservefeas.scenarios.checks import one_of, within
 from pypsa_reservefeas.scenarios.history.body import Source, check_size, read_body
 from pypsa_reservefeas.scenarios.history.columns import series_columns, time_columns
 from pypsa_reservefeas.scenarios.history.day_rows import unstack
@@ -64,11 +64,11 @@ def read_history(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The history is a {type(path).__name__}. Give the path of a file.")
-    one_of("dayfirst", dayfirst, (True, False, None))
-    one_of("stamp", stamp, ("start", "end", None))
-    one_of("duplicates", duplicates, ("error", "first", "last", "mean"))
-    one_of("gaps", gaps, ("error", "keep", "interpolate"))
-    one_of("decimal", decimal, (".", ",", None))
+    choice("dayfirst", dayfirst, (True, False, None))
+    choice("stamp", stamp, ("start", "end", None))
+    choice("duplicates", duplicates, ("error", "first", "last", "mean"))
+    choice("gaps", gaps, ("error", "keep", "interpolate"))
+    choice("decimal", decimal, (".", ",", None))
     check_timezone(timezone)
     missing = None if missing is None else within("missing", missing, -np.inf)
     named = _listed(time)

@@ -23,7 +23,7 @@ def check_timezone(timezone: str | None) -> None:
         pd.Timestamp("2020-01-01", tz=timezone)
     except (KeyError, ValueError, TypeError, OSError) as error:
         raise InputError(
-            f"timezone is {timezone!r}. Give one such as 'Europe/Berlin' or '+01:00'."
+            f"timezone={timezone!r} is unknown. Give one such as 'Europe/Berlin' or '+01:00'."
         ) from error
 
 
