@@ -4,12 +4,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InfeasibleError
-from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.hook.attachment import attach, quietly_optimize
 from pypsa_reservefeas.hook.extend_model import column_labels
-from pypsa_reservefeas.hook.results import clear_results, set_objective, write_frame
+from pypsa_reservefeas.hook.results import set_objective, write_results
 from pypsa_reservefeas.problem import beyond_problem, read_problem
-from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.network import write_record
@@ -31,8 +30,7 @@ def apply_schedule(n: pypsa.Network, schedule: Schedule) -> None:
         values, feasible = respond(flatten(program), day_ahead_values(program, schedule))
         if not feasible.all():
             raise InfeasibleError(_UNFIT)
-        clear_results(n, schedule.snapshots)
-        _write(n, program, values)
+        write_results(n, program, values)
     set_objective(n, schedule.objective)
     write_record(n, vars(schedule))
 
@@ -53,34 +51,3 @@ def _through_pypsa(n: pypsa.Network, rules: Rules, schedule: Schedule) -> None:
     if quietly_optimize(n, snapshots=schedule.snapshots, extra_functionality=hold)[0] != "ok":
         raise InfeasibleError(_UNFIT)
     del n.model
-
-
-def _write(n: pypsa.Network, program: Program, values: Array) -> None:
-    problem = program.problem
-    found = {
-        name: (v.names, values[:, v.cols]) for name, v in program.variables.items() if name[:8] != "Reserve-"
-    }
-    for name, (names, expr) in program.derived.items():
-        found[name] = names, expr.value(values)
-    for branches in problem.branches:
-        names, flow = found.pop(f"{branches.component}-s")
-        found |= {f"{branches.component}-p0": (names, flow), f"{branches.component}-p1": (names, -flow)}
-    if len(problem.links):
-        found |= {
-            f"Link-p{k}": (problem.links.names, -gain * found["Link-p"][1])
-            for k, (_, gain) in enumerate(problem.link_ports)
-        }
-    if len(problem.storage):
-        found["StorageUnit-p"] = (
-            problem.storage.names,
-            found["StorageUnit-p_dispatch"][1] - found["StorageUnit-p_store"][1],
-        )
-    for name, (names, cube) in found.items():
-        if len(names):
-            write_frame(n, problem, name, names, cube)
-    if len(problem.loads):
-        n.loads_t["p"] = n.get_switchable_as_dense("Load", "p_set").copy()
-    for c in n.components:
-        for nominal in c.static.columns.intersection(["p_nom", "s_nom", "e_nom"]):
-            if f"{nominal}_opt" in c.static:
-                c.static[f"{nominal}_opt"] = c.static[nominal]

@@ -16,9 +16,9 @@ from pypsa_reservefeas.hook.extend_model import DEFINITION, graft
 from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.takeover import Takeover
 from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
+from pypsa_reservefeas.problem.stored import KEY, stored_record
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.network import KEY, stored_record
 from pypsa_reservefeas.solver import Watch
 
 

@@ -10,6 +10,7 @@ from linopy import Model
 
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.program import Rows, Variables
+from pypsa_reservefeas.hook.duals import protect_duals
 from pypsa_reservefeas.hook.linopy_edits import expression, put_back, take_out
 from pypsa_reservefeas.hook.replace_rows import SWITCHES, drop_unit_rules, share_commitment
 from pypsa_reservefeas.problem import Problem
@@ -38,6 +39,7 @@ def graft(n: pypsa.Network, program: Program) -> None:
     m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=DEFINITION)
     _add_shedding(m, program, labels)
     _add_costs(n, program, labels)
+    protect_duals(n, program)
 
 
 def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Array:

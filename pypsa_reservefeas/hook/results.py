@@ -1,24 +1,27 @@
 """Clears and fills the network's result frames."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.stored import stored_record
 
 _OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed")
-_OUR_PREFIXES = ("held_", "offline_", "capacity_")
+_SIZED = ("capacity_on", "capacity_start", "capacity_stop", "capacity_ready")
 
 
 def clear_results(n: pypsa.Network, snapshots: pd.Index) -> None:
-    """Remove what earlier solves left for these snapshots."""
+    """Remove what earlier solves left for these snapshots. The user's own frames stay."""
+    ours = _our_frames(n)
     for c in n.components:
         outputs = c.defaults.index[c.defaults["status"] == "Output"]
         for attribute, frame in list(c.dynamic.items()):
-            if frame.empty or not (
-                attribute in outputs or attribute in _OURS or attribute.startswith(_OUR_PREFIXES)
-            ):
+            if frame.empty or not (attribute in outputs or ours.fullmatch(attribute)):
                 continue
             if len(snapshots) < len(n.snapshots):
                 c.dynamic[attribute] = frame.drop(snapshots, errors="ignore").reindex(n.snapshots)
@@ -29,11 +32,70 @@ def clear_results(n: pypsa.Network, snapshots: pd.Index) -> None:
     set_objective(n, None)
 
 
+def _our_frames(n: pypsa.Network) -> re.Pattern[str]:
+    """A product's frames are known from the record of their solve; without one, by their prefix."""
+    record = stored_record(n)
+    products = [
+        re.escape(r.get("name", r["direction"])) for r in record.get("options", {}).get("reserves", ())
+    ]
+    if "options" not in record and "p_scheduled" in n.generators_t:
+        products = [".+"]
+    by_product = [f"(held|offline)_{product}" for product in products]
+    return re.compile("|".join([*_OURS, *_SIZED, *by_product]))
+
+
 def set_objective(n: pypsa.Network, objective: float | None) -> None:
     n._objective = objective  # `n.objective` and `n.is_solved` read this, and PyPSA has no setter for it
 
 
-def write_frame(n: pypsa.Network, problem: Problem, name: str, names: pd.Index, values: Array) -> None:
+def write_results(n: pypsa.Network, program: Program, values: Array) -> None:
+    """Store a solution of (scenario, column) that PyPSA's model had no part in, as PyPSA would have."""
+    problem = program.problem
+    clear_results(n, problem.snapshots)
+    for name, (names, cube) in _result_cubes(program, values).items():
+        if len(names):
+            _write_frame(n, problem, name, names, cube)
+    if len(n.loads):
+        n.loads_t["p"] = n.get_switchable_as_dense("Load", "p_set").copy()
+    if problem.scenarios is None:  # with scenarios, PyPSA leaves it at 0
+        n.buses_t["p"] = _injections(n)
+    for c in n.components:
+        for nominal in c.static.columns.intersection(["p_nom", "s_nom", "e_nom"]):
+            if f"{nominal}_opt" in c.static:
+                c.static[f"{nominal}_opt"] = c.static[nominal]
+
+
+def _result_cubes(program: Program, values: Array) -> dict[str, tuple[pd.Index, Array]]:
+    """Return the names and values for each frame, by "Component-attribute"."""
+    problem = program.problem
+    blocks = {name: v for name, v in program.variables.items() if not name.startswith("Reserve-")}
+    found = {name: (v.names, values[:, v.cols]) for name, v in blocks.items()}
+    found |= {name: (names, expr.value(values)) for name, (names, expr) in program.derived.items()}
+    for branches in problem.branches:
+        names, flow = found.pop(f"{branches.component}-s")
+        found |= {f"{branches.component}-p0": (names, flow), f"{branches.component}-p1": (names, -flow)}
+    for port, (_, gain) in enumerate(problem.link_ports if len(problem.links) else ()):
+        found[f"Link-p{port}"] = problem.links.names, -gain * found["Link-p"][1]
+    if len(problem.storage):
+        output = found["StorageUnit-p_dispatch"][1] - found["StorageUnit-p_store"][1]
+        found["StorageUnit-p"] = problem.storage.names, output
+    return found
+
+
+def _injections(n: pypsa.Network) -> pd.DataFrame:
+    """Return what all but lines and transformers feed into each bus, with each load served in full."""
+    ports = [(c, "p", "bus") for c in ("Generator", "Store", "Load", "StorageUnit")]
+    ports += [("Link", f"p{port}", f"bus{port}") for port in n.components["Link"].ports]
+    fed = pd.DataFrame(0.0, n.snapshots, n.buses.index)
+    for component, attribute, bus in ports:
+        members = n.components[component]
+        if not (power := members.dynamic[attribute]).empty:
+            at_buses = (power * members.static.get("sign", -1)).T.groupby(members.static[bus]).sum().T
+            fed += at_buses.reindex(columns=fed.columns, fill_value=0.0)
+    return fed
+
+
+def _write_frame(n: pypsa.Network, problem: Problem, name: str, names: pd.Index, values: Array) -> None:
     """Store (scenario, snapshot, name) values as PyPSA would, with 0 for the other members."""
     component, attribute = name.split("-", 1)
     c, count = n.components[component], len(problem.snapshots)

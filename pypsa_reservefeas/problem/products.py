@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.data import Array, Injectors, Offer, Problem, Product, squeezed
+from pypsa_reservefeas.problem.data import Array, Fleet, Injectors, Offer, Problem, Product, squeezed
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.reserve import Reserve
 
@@ -84,17 +84,17 @@ def _requirement(option: Reserve, problem: Problem, zone: Array) -> Array:
     return needed
 
 
-def _renewable_output(option: Reserve, problem: Problem, zone: Array) -> Array:
-    """Return the expected available MW of wind and solar plants, known by their carriers.
+def renewable_plants(fleet: Fleet) -> Array:
+    """Return which are wind and solar plants: by their carriers, or else those whose availability varies."""
+    named = [any(word in carrier.lower() for word in RENEWABLE) for carrier in fleet.carrier]
+    renewable = ~fleet.committable & np.array(named, bool)
+    return renewable if renewable.any() else ~fleet.committable & (np.ptp(fleet.max_pu, axis=(0, 1)) > 0)
 
-    Where no carrier names wind or sun, take the plants whose availability varies.
-    """
-    plants = problem.generators.take(~problem.generators.committable)
-    renewable = np.array(
-        [any(word in carrier.lower() for word in RENEWABLE) for carrier in plants.carrier], bool
-    )
-    if not renewable.any():
-        renewable = np.ptp(plants.max_pu, axis=(0, 1)) > 0
+
+def _renewable_output(option: Reserve, problem: Problem, zone: Array) -> Array:
+    """Return the expected available MW of wind and solar plants."""
+    plants = problem.generators
+    renewable = renewable_plants(plants)
     if not renewable.any():
         raise InputError(
             f"Reserve {option.name!r} has a renewable_share, but no generator is renewable. "

@@ -7,6 +7,7 @@ import numpy as np
 import pypsa
 
 from pypsa_reservefeas.problem.data import Array, Fleet, squeezed
+from pypsa_reservefeas.problem.stored import holds_results, schedule_adds_up
 from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
@@ -32,12 +33,14 @@ def read_start(n: pypsa.Network, table: Table, probability: Array) -> dict[str, 
 
     earlier = n.snapshots[: n.snapshots.get_loc(table.snapshots[0])]
     flow = "p0" if table.component == "Link" else "p"
-    if len(earlier) and len(table.names) and not table.dynamic[flow].empty:
+    if len(earlier) and len(table.names) and holds_results(n):
         past = Table(n, table.component, earlier)
-        if not table.dynamic["status"].empty:
-            for on in (past.series("status", 1)[0] + np.zeros((len(earlier), 1)) > 0.5) | ~committable:
-                held_for, was_on = np.where(on == was_on, held_for + 1, 1), on
-        output, reserves = _last_results(Table(n, table.component, earlier[-1:]), flow, is_unit, probability)
+        # PyPSA's files leave out a frame of defaults: a status of 1, or an output of 0, throughout.
+        for on in (past.series("status", 1)[0] + np.zeros((len(earlier), 1)) > 0.5) | ~committable:
+            held_for, was_on = np.where(on == was_on, held_for + 1, 1), on
+        output, reserves = _last_results(
+            n, Table(n, table.component, earlier[-1:]), flow, is_unit, probability
+        )
         output = np.where(was_on, output, 0.0)
     return {
         "was_on": was_on,
@@ -48,19 +51,17 @@ def read_start(n: pypsa.Network, table: Table, probability: Array) -> dict[str, 
     }
 
 
-def _last_results(last: Table, flow: str, is_unit: Array, probability: Array) -> tuple[Array, list[Array]]:
+def _last_results(
+    n: pypsa.Network, last: Table, flow: str, is_unit: Array, probability: Array
+) -> tuple[Array, list[Array]]:
     """Return output and reserves in the snapshot before. Units start from what was scheduled for them."""
-    output = last.series(flow)
+    output = last.series(flow, 0)
     expected = output if len(output) == 1 else np.tensordot(probability, output, axes=1)[None]
     reserves = [last.series(f"reserve_{direction}", 0)[0, 0] for direction in ("up", "down")]
     if last.component == "Link":
         return np.where(is_unit, expected, output), reserves
-    scheduled = last.series("p_scheduled")
-    # A later solve without the hook leaves our frames behind, and they no longer add up to its output.
-    if np.allclose(
-        scheduled + last.series("redispatch_up") - last.series("redispatch_down"), output, atol=1e-4
-    ):
-        return np.where(is_unit, scheduled[:1], output), reserves
+    if schedule_adds_up(n, last.snapshots):
+        return np.where(is_unit, last.series("p_scheduled")[:1], output), reserves
     return np.where(is_unit, expected, output), [0 * reserve for reserve in reserves]
 
 

@@ -6,20 +6,12 @@ import pypsa
 from pypsa_reservefeas.problem import read_problem
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.decision import reserve_held
 
 
 def by_asset(**frames: pd.DataFrame) -> pd.DataFrame:
     """Join frames, given by component, into one whose columns are (component, name)."""
     return pd.concat(frames, axis=1, names=["component", "name"])
-
-
-def reserve_held(schedule: Schedule, direction: str) -> pd.DataFrame:
-    """Return the MW that each asset holds in one direction, over all products."""
-    if schedule.held.empty or not schedule.options:
-        return by_asset(Generator=getattr(schedule, f"reserve_{direction}"))
-    products = [p.name for p in Rules.from_dict(schedule.options).reserves if p.direction == direction]
-    held = schedule.held.loc[:, schedule.held.columns.isin(products, level=0)]
-    return held.T.groupby(level=[1, 2], sort=False).sum().T
 
 
 def unit_totals(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:

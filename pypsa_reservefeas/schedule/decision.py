@@ -12,6 +12,10 @@ import pypsa
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.schedule.file import read_fields, write_fields
 from pypsa_reservefeas.schedule.network import network_fields
+from pypsa_reservefeas.schedule.outcome import figure
+
+_BY_SNAPSHOT = ("status", "reserve_up", "reserve_down", "held", "link_status", "shortfall", "expected_mwh")
+_ASSET = ["component", "name"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +31,8 @@ class Schedule:
         units too, and what a generator holds while it is off.
     link_status : 1 where a committable link is on.
     shortfall : MW missing of each soft requirement.
+    expected_mwh : load `shed`, power `spilled`, wind and sun `curtailed`, and reserve `shortfall`, as means
+        over the scenarios. It is empty where they aren't known, as in another tool's schedule.
     capacity : the size chosen for each extendable asset, by (component, name).
     objective, bound : the true expected cost, and a proven lower bound on that of any schedule.
     costs : the objective by kind.
@@ -44,6 +50,7 @@ class Schedule:
     held: pd.DataFrame = field(default_factory=pd.DataFrame)
     link_status: pd.DataFrame = field(default_factory=pd.DataFrame)
     shortfall: pd.DataFrame = field(default_factory=pd.DataFrame)
+    expected_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
     capacity: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     objective: float = math.nan
     bound: float = math.nan
@@ -56,7 +63,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispatch", _numbers("dispatch", self.dispatch, None))
-        for key in ("status", "reserve_up", "reserve_down", "held", "link_status", "shortfall"):
+        for key in _BY_SNAPSHOT:
             frame = _numbers(key, getattr(self, key), self.dispatch.index)
             if key.startswith("reserve") and frame.columns.empty:
                 frame = self.status * 0.0
@@ -99,17 +106,38 @@ class Schedule:
             saving = max(self.objective - self.bound, 0)
             facts["gap"] = f"{self.gap:.3%}, or {saving:,.2f} ({self.termination.replace('_', ' ')})"
         facts["committed"] = f"{self.status.to_numpy().sum():g} unit-snapshots"
-        up, down = (frame.sum(axis=1).mean() for frame in (self.reserve_up, self.reserve_down))
+        up, down = (reserve_held(self, direction).sum(axis=1).mean() for direction in ("up", "down"))
         facts["mean reserve"] = f"{up:,.1f} MW up, {down:,.1f} MW down"
+        return facts | self._bad_news()
+
+    def _bad_news(self) -> dict[str, str]:
+        totals = self.expected_mwh.sum()
+        labels = {"shed": "load shed", "spilled": "spilled", "curtailed": "curtailed"}
+        news = {label: f"{figure(totals[kind])} MWh" for kind, label in labels.items() if totals.get(kind)}
+        if "shed" not in totals and self.costs.get("shedding", 0) > 0.005:
+            news["load shed"] = f"at a cost of {self.costs['shedding']:,.2f}"
         if self.shortfall.to_numpy().any():
-            facts["shortfall"] = f"up to {self.shortfall.to_numpy().max():,.1f} MW"
-        return facts
+            energy = f"{figure(totals['shortfall'])} MWh of reserve, " if "shortfall" in totals else ""
+            news["shortfall"] = f"{energy}up to {self.shortfall.to_numpy().max():,.1f} MW"
+        return news
 
     def __repr__(self) -> str:
         return "\n".join(["Schedule", *(f"  {key:<13}{text}" for key, text in self._facts().items())])
 
     def _repr_html_(self) -> str:
         return pd.Series(self._facts()).to_frame("Schedule").to_html()
+
+
+def reserve_held(schedule: Schedule, direction: str) -> pd.DataFrame:
+    """Return the MW that each (component, name) holds in one direction, over all products."""
+    spinning = pd.concat({"Generator": getattr(schedule, f"reserve_{direction}")}, axis=1, names=_ASSET)
+    if schedule.held.columns.nlevels != 3:
+        return spinning
+    directions = {r.get("name", r["direction"]): r["direction"] for r in schedule.options.get("reserves", ())}
+    products = [name for name in schedule.held.columns.unique(0) if directions.get(name, name) == direction]
+    held = schedule.held.loc[:, schedule.held.columns.isin(products, level=0)]
+    held = held.T.groupby(level=[1, 2], sort=False).sum().T.rename_axis(columns=_ASSET)
+    return held if "Generator" in held.columns.unique(0) else pd.concat([spinning, held], axis=1)
 
 
 def _numbers(key: str, frame: Any, snapshots: pd.Index | None) -> pd.DataFrame:

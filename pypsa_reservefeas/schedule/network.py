@@ -3,6 +3,7 @@
 A later solve without the hook leaves both behind, so they are trusted only while they fit PyPSA's results.
 """
 
+import logging
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -13,32 +14,33 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.stored import (
+    KEY,
+    VERSION,
+    holds_results,
+    schedule_adds_up,
+    solved_since,
+    stored_record,
+)
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule.values import HOLDERS, frame_fields
 
-KEY = "reserve_feasibility"
-VERSION = 1
+logger = logging.getLogger(__name__)
 _SCALARS = ("objective", "bound", "termination", "method", "seconds")
-
-
-def stored_record(n: pypsa.Network) -> dict[str, Any]:
-    record = n.meta.get(KEY, {})
-    if record.get("format_version", VERSION) > VERSION:
-        raise InputError(
-            f"The network's results have format version {record['format_version']}, and this release "
-            f"reads up to {VERSION}. Upgrade pypsa-reservefeas."
-        )
-    return record
+_BY_SNAPSHOT = ("shortfall", "expected_mwh")
 
 
 def write_record(n: pypsa.Network, fields: Mapping[str, Any]) -> None:
     """Store what the result frames can't hold. Snapshots of earlier windows stay on record."""
     window, earlier = fields["dispatch"].index.map(str), stored_record(n)
     earlier = earlier if earlier.get("options") == fields["options"] else {}
-    shortfall = {
-        product: earlier.get("shortfall", {}).get(product, {}) | dict(zip(window, mw, strict=True))
-        for product, mw in fields["shortfall"].items()
+    by_snapshot = {
+        key: {
+            column: earlier.get(key, {}).get(column, {}) | dict(zip(window, amounts, strict=True))
+            for column, amounts in fields[key].items()
+        }
+        for key in _BY_SNAPSHOT
     }
     n.meta[KEY] = {
         "format_version": VERSION,
@@ -47,10 +49,16 @@ def write_record(n: pypsa.Network, fields: Mapping[str, Any]) -> None:
         "solved": sorted({*earlier.get("solved", ()), *window}),
         "starts": [*(t for t in earlier.get("starts", ()) if t not in window), window[0]],
         "commitment": _checksum(fields["status"]),
-        "shortfall": shortfall,
+        "holders": _holders(fields["held"]),
+        **by_snapshot,
         "costs": fields["costs"].to_dict(),
         "trace": fields["trace"].replace([np.inf, -np.inf], None).to_numpy().tolist(),
     }
+
+
+def _holders(held: pd.DataFrame | None) -> dict[str, list[str]]:
+    assets = dict.fromkeys(column[1:] for column in (() if held is None else held.columns))
+    return {c: [name for component, name in assets if component == c] for c in HOLDERS}
 
 
 def write_failure(n: pypsa.Network, snapshots: pd.Index) -> None:
@@ -67,7 +75,7 @@ def network_fields(n: pypsa.Network) -> dict[str, Any]:
             f"Expected a pypsa.Network, not {type(n).__name__}. Open it with pypsa.Network(path)."
         )
     record = stored_record(n)
-    if not n.is_solved and n.generators_t.p.dropna(how="all").empty:
+    if not holds_results(n):
         raise InputError("The network holds no solution. Solve it with n.optimize(), or use rf.solve(n).")
     ours = _hook_fields(n, record) if "solved" in record else None
     return (ours or _stock_fields(n)) | {"capacity": _capacity(n)}
@@ -80,32 +88,39 @@ def _frame(table: Table, values: Array, members: Any) -> pd.DataFrame | None:
 
 
 def _hook_fields(n: pypsa.Network, record: Mapping[str, Any]) -> dict[str, Any] | None:
-    labels = n.snapshots.map(str)
-    tables = {c: Table(n, c, n.snapshots[labels.isin(record["solved"])]) for c in HOLDERS}
-    read = tables["Generator"].series
-    output = read("p_scheduled") + read("redispatch_up", 0) - read("redispatch_down", 0)
-    if not n.is_solved or not np.isclose(n.objective or 0, record["objective"], rtol=1e-12, atol=0):
+    """Return None if the hook's results no longer stand."""
+    snapshots = n.snapshots[n.snapshots.map(str).isin(record["solved"])]
+    if not n.is_solved or solved_since(n):
         return None
-    if not output.size or not np.allclose(output, read("p", 0), atol=1e-4):
-        return None
+    tables = {c: Table(n, c, snapshots) for c in HOLDERS}
 
     def frames(name: str) -> pd.DataFrame | None:
         component, attribute = name.split("-", 1)
         table = tables[component]
+        if attribute == "status":  # PyPSA's files leave out a frame that holds only its default, 1
+            return _frame(table, table.series("status", 1), table.flag("committable"))
         if attribute.startswith("held_") and table.dynamic.get(attribute, pd.DataFrame()).empty:
             return None
-        members = table.flag("committable") | (table.flag("reserve_provider") & (attribute != "status"))
+        members = table.flag("committable") | table.flag("reserve_provider")
+        members |= table.names.isin(record.get("holders", {}).get(component, ()))
         return _frame(table, table.series(attribute, 0), members | (attribute == "p_scheduled"))
 
-    fields = frame_fields(frames, Rules.from_dict(record["options"]).reserves)
-    snapshots, status = fields["dispatch"].index, fields["status"]
+    def same_commitment() -> bool:
+        status = frames("Generator-status")
+        return _checksum(None if status is None else status[last]) == record["commitment"]
+
     last = snapshots.map(str).isin(record["window"])
-    if _checksum(None if status is None else status[last]) != record["commitment"]:
+    if not (schedule_adds_up(n, snapshots) and same_commitment()):
+        logger.warning("The network's results changed after the hook's solve, so its reserves are left out.")
         return None
-    shortfall = {
-        product: [mw.get(str(t), 0.0) for t in snapshots] for product, mw in record["shortfall"].items()
+    fields = frame_fields(frames, Rules.from_dict(record["options"]).reserves) | {
+        "options": record["options"]
     }
-    fields |= {"options": record["options"], "shortfall": pd.DataFrame(shortfall, snapshots)}
+    for key in _BY_SNAPSHOT:
+        columns = {
+            name: [kept.get(str(t), 0.0) for t in snapshots] for name, kept in record.get(key, {}).items()
+        }
+        fields[key] = pd.DataFrame(columns, snapshots)
     if not last.all():  # several windows, whose objectives overlap or are lost
         return fields
     trace = pd.DataFrame(record["trace"], columns=["seconds", "cost", "bound"], dtype=float)

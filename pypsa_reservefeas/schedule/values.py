@@ -1,6 +1,5 @@
 """Between a `Schedule`'s fields and the values of a program's variables."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +10,11 @@ from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem.data import Array, Fleet
 from pypsa_reservefeas.reserve import Reserve
+from pypsa_reservefeas.schedule.outcome import expected_mwh
 
 if TYPE_CHECKING:
     from pypsa_reservefeas.schedule.decision import Schedule
 
-logger = logging.getLogger(__name__)
 HOLDERS = ("Generator", "Link", "StorageUnit")
 KINDS = ("start-up", "shut-down", "stand-by", "reserve", "energy", "redispatch", "shedding")
 
@@ -37,7 +36,7 @@ def frame_fields(frames: Callable[[str], pd.DataFrame | None], reserves: Sequenc
 
 
 def solution_fields(program: Program, values: Array) -> dict[str, Any]:
-    """Return all that the values, as (scenario, column), say of the schedule, and warn of any shortfall."""
+    """Return all that the values, as (scenario, column), say of the schedule, and warn of bad news."""
     problem = program.problem
     tidy = np.where(abs(values[0]) < 1e-9, 0.0, values[0])
     tidy = np.where(program.columns("integer"), tidy.round(), tidy)
@@ -57,11 +56,9 @@ def solution_fields(program: Program, values: Array) -> dict[str, Any]:
         if name.endswith("_nom") and v.stock
     }
     shortfall = pd.DataFrame({name: mw.sum(axis=1) for name, mw in steps.items() if mw is not None})
-    for name, mw in shortfall.loc[:, (shortfall > 1e-6).any()].items():
-        message = "Reserve %r falls short in %d snapshots, by up to %.4g MW at %s."
-        logger.warning(message, name, (mw > 1e-6).sum(), mw.max(), mw.idxmax())
     return frame_fields(frames, problem.rules.reserves) | {
         "shortfall": shortfall,
+        "expected_mwh": expected_mwh(program, values, shortfall),
         "capacity": pd.concat(sizes, names=["component", "name"]) if sizes else pd.Series(dtype=float),
         "costs": pd.Series(costs),
         "options": problem.rules.to_dict(),

@@ -1,15 +1,14 @@
 """Reads what a solved network did in each scenario, if that solution belongs to the schedule."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 import pypsa
 
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.stored import holds_results, solved_since, stored_record
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.schedule.arrays import Plan
-from pypsa_reservefeas.schedule.network import stored_record
 
 CLOSE = 1e-3
 
@@ -54,7 +53,7 @@ def find_solution(n: pypsa.Network, plan: Plan) -> tuple[Solution | None, str]:
     """Return the network's solution, or else why there is none to check."""
     problem = plan.problem
     table = Table(n, "Generator", problem.snapshots)
-    if table.dynamic["p"].empty or np.isnan(table.series("p")).all(axis=(0, 2)).any():
+    if not holds_results(n) or np.isnan(table.series("p", 0)).all(axis=(0, 2)).any():
         return None, "The network holds no solution"
     status = table.series("status", 1)
     if np.allclose(
@@ -64,8 +63,7 @@ def find_solution(n: pypsa.Network, plan: Plan) -> tuple[Solution | None, str]:
         stock = np.allclose(output, plan.dispatch, rtol=0, atol=CLOSE)
         ours = "p_scheduled" in table.dynamic and not table.dynamic["p_scheduled"].empty
         ours = ours and np.allclose(table.series("p_scheduled", 0), plan.dispatch, rtol=0, atol=CLOSE)
-        if n.objective is not None:  # a later solve without the hook leaves its frames behind
-            ours = ours and math.isclose(n.objective, stored_record(n).get("objective", n.objective))
+        ours = ours and not solved_since(n)
         if ours or stock:
             return Solution(n, plan, ours), ""
     return None, "The network's solution belongs to another schedule"

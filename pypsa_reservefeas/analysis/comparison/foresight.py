@@ -21,14 +21,17 @@ from pypsa_reservefeas.schedule import Schedule
 def foresee(
     n: pypsa.Network, rules: Rules, gap: float, time_limit: float | None, client: Any
 ) -> Iterator[Schedule]:
-    """Yield each scenario's own schedule, in order, without the solver's two log lines for each."""
-    log = logging.getLogger("pypsa_reservefeas.solver")
-    level = log.level
-    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
+    """Yield each scenario's own schedule, in order, without the log lines and warnings for each."""
+    quiet = {"solver": logging.WARNING, "schedule.outcome": logging.ERROR}
+    logs = {logging.getLogger(f"pypsa_reservefeas.{name}"): least for name, least in quiet.items()}
+    levels = {log: log.level for log in logs}
+    for log, least in logs.items():
+        log.setLevel(max(log.getEffectiveLevel(), least))
     try:
         yield from _schedules(n, rules, gap, time_limit, client)
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def _schedules(

@@ -22,13 +22,13 @@ from pypsa_reservefeas.analysis.evaluation.tally import Tally, tally
 from pypsa_reservefeas.analysis.settled import check_complete, check_restated, shortfall_steps
 from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.errors import InputError, UnsupportedError
-from pypsa_reservefeas.problem import Fleet, Problem
-from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.products import RENEWABLE
+from pypsa_reservefeas.problem import Problem
+from pypsa_reservefeas.problem.products import renewable_plants
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.matching import check_network
+from pypsa_reservefeas.schedule.outcome import warn_of
 
 logger = logging.getLogger(__name__)
 CELLS = 1_000_000  # variables and rows in one batch, each of which takes some 200 bytes
@@ -88,6 +88,8 @@ def evaluate(
         logger.warning("%d scenarios can't keep every limit of plants, links, storage or lines.", broken)
     plan, weights = source.plan, probability.to_numpy()
     power = {key: np.concatenate([found.power[key] for found in tallies]) for key in tallies[0].power}
+    for kind in ("shed", "spilled"):
+        warn_of(kind, power[kind] * plan.problem.hours[0, :, 0], weights, plan.problem.snapshots)
     hourly = {f"{key}_mw": weights @ mw for key, mw in power.items()}
     snapshots = pd.DataFrame(
         hourly | {"shed_probability": weights @ (power["shed"] > 0)}, plan.problem.snapshots
@@ -132,7 +134,8 @@ class _Source:
             labels = [len(self._weights)] if problem.scenarios is None else problem.scenarios
             self._weights.append(pd.Series(problem.probability * count, labels))
             out = problem.generators.out, problem.links.out
-            whole = Trial(plan, out, _renewable(problem.generators), self.release)
+            renewable = renewable_plants(problem.generators) & np.isfinite(problem.generators.size)
+            whole = Trial(plan, out, renewable, self.release)
             size = min(self.size, _affordable(problem))
             yield from (take_scenarios(whole, slice(k, k + size)) for k in range(0, count, size))
 
@@ -141,13 +144,6 @@ class _Source:
         if not weights.index.is_unique:
             weights = pd.concat(dict(enumerate(self._weights)), names=["network", "scenario"])
         return weights / len(weights)
-
-
-def _renewable(fleet: Fleet) -> Array:
-    """Wind and solar plants by their carriers, or else the plants whose availability varies."""
-    possible = ~fleet.committable & np.isfinite(fleet.size)
-    named = possible & [any(word in carrier.lower() for word in RENEWABLE) for carrier in fleet.carrier]
-    return named if named.any() else possible & (np.ptp(fleet.max_pu, axis=(0, 1)) > 0)
 
 
 def _affordable(problem: Problem) -> int:

@@ -12,9 +12,10 @@ from pypsa_reservefeas.problem.grid import electric_buses
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.report.plot.colours import Look, Looks
 from pypsa_reservefeas.report.plot.style import RULE, figure, note, over_time, step, steps, text, times
-from pypsa_reservefeas.report.totals import by_asset, reserve_held
+from pypsa_reservefeas.report.totals import by_asset
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.decision import reserve_held
 
 ROOMY = 30
 """Up to this many units, the commitment chart has tall rows and shows units that stay off."""
