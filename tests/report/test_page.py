@@ -6,7 +6,7 @@ from rich.console import Console
 
 from pypsa_reservefeas.report import terminal
 from pypsa_reservefeas.report.page import Fact, Page, Section, Table, amount, percent
-from pypsa_reservefeas.report.pages.parts import RulesCost
+from pypsa_reservefeas.report.pages.sections import RulesCost
 from tests.report import grid
 
 

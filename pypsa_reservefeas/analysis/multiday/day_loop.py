@@ -120,6 +120,7 @@ def _joined(days: list[Schedule]) -> Schedule:
     endings, methods = ({getattr(day, key) for day in days} for key in ("termination", "method"))
     return Schedule(
         **frames,
+        expected_mwh=pd.concat([day.expected_mwh for day in days], **by_day).dropna(axis=1),
         objective=sum(day.objective for day in days),
         costs=pd.concat([day.costs for day in days], axis=1).sum(axis=1),
         termination=min(endings - {"optimal"}, default="optimal"),

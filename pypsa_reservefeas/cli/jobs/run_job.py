@@ -14,8 +14,8 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.schedule_tables import TABLES, as_tables
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.errors import NoScheduleError
-from pypsa_reservefeas.report.pages.parts import Audited, RulesCost
 from pypsa_reservefeas.report.pages.run_page import run_page
+from pypsa_reservefeas.report.pages.sections import Audited, RulesCost
 from pypsa_reservefeas.report.totals import unit_totals
 from pypsa_reservefeas.schedule import Schedule
 

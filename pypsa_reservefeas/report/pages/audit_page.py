@@ -21,7 +21,7 @@ from pypsa_reservefeas.report.page import (
     table,
     tenths,
 )
-from pypsa_reservefeas.report.pages import parts
+from pypsa_reservefeas.report.pages.sections import bands, cautions, delivery, scope, undeliverable_fact
 from pypsa_reservefeas.report.plot.delivery import CAUSES
 from pypsa_reservefeas.schedule import Schedule
 
@@ -58,11 +58,11 @@ def audit_page(
     rules = broken.groupby("rule", sort=False)["excess_mw"].agg(["size", "max"]).reset_index()
     rules["meaning"] = rules["rule"].map(analysis.RULES)
     verdict = "keeps every rule" if audit.ok else f"has {count(len(broken), 'violation')}"
-    answer = f"The schedule {verdict} at level full, and {parts.delivery(audit)}."
+    answer = f"The schedule {verdict} at level full, and {delivery(audit)}."
     detail = "of any rule" if audit.ok else f"of {count(len(rules), 'rule')}"
     facts = [
         Fact("Violations", f"{len(broken):,}", detail, "good" if audit.ok else "bad"),
-        parts.undeliverable_fact(audit),
+        undeliverable_fact(audit),
     ]
     sections = []
     if not audit.ok:
@@ -95,7 +95,7 @@ def audit_page(
             )
             facts[1] = Fact("Room for reserve", percent(possible.coverage), detail, tone)
     figures = (plot.dispatch, plot.commitment, plot.reserves)
-    sections += parts.bands(n, {"": (schedule, audit)})
+    sections += bands(n, {"": (schedule, audit)})
     sections.append(
         Section(
             "Schedule",
@@ -103,5 +103,5 @@ def audit_page(
             [chart(partial(f, n, schedule)) for f in figures],
         )
     )
-    warnings = [*parts.cautions(schedule, audit), *audit.notes]
-    return Page("Audit", subject, parts.scope(n, schedule), answer, facts, sections, warnings)
+    warnings = [*cautions(schedule, audit), *audit.notes]
+    return Page("Audit", subject, scope(n, schedule), answer, facts, sections, warnings)

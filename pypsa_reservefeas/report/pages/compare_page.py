@@ -22,7 +22,16 @@ from pypsa_reservefeas.report.page import (
     table,
     tenths,
 )
-from pypsa_reservefeas.report.pages import parts
+from pypsa_reservefeas.report.pages.sections import (
+    STOPS,
+    RulesCost,
+    bands,
+    cautions,
+    cost_facts,
+    delivery,
+    scope,
+    undeliverable_fact,
+)
 
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis.comparison import Comparison
@@ -57,15 +66,15 @@ UNSEEN: Columns = {
 
 def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
     schedules, audits = found.schedules, found.audits
-    full, cost = schedules["full"], parts.RulesCost.of(schedules["full"], schedules["none"])
+    full, cost = schedules["full"], RulesCost.of(schedules["full"], schedules["none"])
     answer = (
-        f"Without the feasibility rules, {parts.delivery(audits['none'])}. "
-        f"With them, {parts.delivery(audits['full'])}. {cost.sentence()}"
+        f"Without the feasibility rules, {delivery(audits['none'])}. "
+        f"With them, {delivery(audits['full'])}. {cost.sentence()}"
     )
     without = f"; {amount(audits['none'].undeliverable_mwh)} MWh at level none"
     facts = [
-        *parts.cost_facts(full, "level full, "),
-        parts.undeliverable_fact(audits["full"], without),
+        *cost_facts(full, "level full, "),
+        undeliverable_fact(audits["full"], without),
         cost.fact(),
     ]
     rows = _worded(found.table)
@@ -101,18 +110,18 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         Section(
             "Undeliverable", "When and where the reserve fails. No MW counts twice.", [Charts(losses, "Case")]
         ),
-        *parts.bands(n, {analysis.CASES[case]: (schedules[case], audits[case]) for case in ("none", "full")}),
+        *bands(n, {analysis.CASES[case]: (schedules[case], audits[case]) for case in ("none", "full")}),
         Section("Schedules", "The reserves, dispatch and commitment of each case.", [Charts(views, "Case")]),
     ]
     if not losses:
         del sections[1]
     stopped = [
-        f"Case {case} {parts.STOPS[schedule.termination]}, so a cheaper schedule may exist."
+        f"Case {case} {STOPS[schedule.termination]}, so a cheaper schedule may exist."
         for case, schedule in schedules.items()
-        if case != "full" and schedule.termination in parts.STOPS
+        if case != "full" and schedule.termination in STOPS
     ]
-    warnings = [*parts.cautions(full, audits["full"]), *stopped, *found.notes]
-    return Page("Comparison", subject, parts.scope(n, full), answer, facts, sections, warnings)
+    warnings = [*cautions(full, audits["full"]), *stopped, *found.notes]
+    return Page("Comparison", subject, scope(n, full), answer, facts, sections, warnings)
 
 
 def _starred(caption: str, rows: pd.DataFrame, columns: Columns) -> Table:

@@ -20,7 +20,16 @@ from pypsa_reservefeas.report.page import (
     table,
     tenths,
 )
-from pypsa_reservefeas.report.pages import parts
+from pypsa_reservefeas.report.pages.sections import (
+    Audited,
+    RulesCost,
+    bands,
+    cautions,
+    cost_facts,
+    delivery,
+    scope,
+    undeliverable_fact,
+)
 from pypsa_reservefeas.report.plot.colours import KINDS
 from pypsa_reservefeas.report.plot.schedule import ROOMY
 from pypsa_reservefeas.report.totals import by_asset, unit_totals
@@ -37,19 +46,19 @@ UNIT_COLUMNS: Columns = {
 }
 
 
-def run_page(subject: str, n: pypsa.Network, solved: parts.Audited, baseline: parts.Audited | None) -> Page:
+def run_page(subject: str, n: pypsa.Network, solved: Audited, baseline: Audited | None) -> Page:
     """Return the page of a schedule. `baseline` is the same study at level `none`."""
     schedule, audit = solved
     level = schedule.options["level"]
-    answer = f"The expected cost is {amount(schedule.objective)}, and {parts.delivery(audit)}."
-    facts = [*parts.cost_facts(schedule), parts.undeliverable_fact(audit)]
+    answer = f"The expected cost is {amount(schedule.objective)}, and {delivery(audit)}."
+    facts = [*cost_facts(schedule), undeliverable_fact(audit)]
     schedules = {f"At level {level}": solved}
     if baseline is not None:
-        cost = parts.RulesCost.of(schedule, baseline[0])
+        cost = RulesCost.of(schedule, baseline[0])
         facts.append(cost.fact())
         schedules = {"Without the rules (level none)": baseline} | schedules
         if audit.reserve_mwh:
-            answer += f" Without the feasibility rules, {parts.delivery(baseline[1])}."
+            answer += f" Without the feasibility rules, {delivery(baseline[1])}."
         answer += f" {cost.sentence()}"
     units = _units(n, schedule)
     sections = [
@@ -64,7 +73,7 @@ def run_page(subject: str, n: pypsa.Network, solved: parts.Audited, baseline: pa
             "Who holds the reserve in each snapshot.",
             [chart(partial(plot.reserves, n, schedule)), *units],
         ),
-        *parts.bands(n, schedules),
+        *bands(n, schedules),
         Section(
             "Cost",
             "Energy, redispatch and shedding are means over the scenarios.",
@@ -79,13 +88,13 @@ def run_page(subject: str, n: pypsa.Network, solved: parts.Audited, baseline: pa
     if audit.undeliverable_mwh:
         text = "What the audit finds at level full. No MW counts twice."
         sections.insert(3, Section("Undeliverable", text, [chart(partial(plot.undeliverable, audit))]))
-    scope = parts.scope(n, schedule, f"level {level}")
-    warnings = parts.cautions(*solved)
+    size = scope(n, schedule, f"level {level}")
+    warnings = cautions(*solved)
     if level == "full" and not audit.ok:
         warnings.append(
             f"The audit finds {count(len(audit.violations), 'violation')}. `reservefeas audit` lists them."
         )
-    return Page("Day-ahead schedule", subject, scope, answer, facts, sections, warnings)
+    return Page("Day-ahead schedule", subject, size, answer, facts, sections, warnings)
 
 
 def _units(n: pypsa.Network, schedule: Schedule) -> list[Table]:

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 import pypsa
 
 from pypsa_reservefeas.problem import read_problem
-from pypsa_reservefeas.problem.grid import electric_buses
+from pypsa_reservefeas.problem.carriers import electric_buses
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.report.plot.colours import Look, Looks
 from pypsa_reservefeas.report.plot.style import RULE, figure, note, over_time, step, steps, text, times
