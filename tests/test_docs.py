@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import sys
+import tomllib
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -11,13 +12,16 @@ import pypsa
 import pytest
 import typer
 
+import pypsa_reservefeas as rf
+from pypsa_reservefeas import analysis, scenarios
 from pypsa_reservefeas.cli import main
 from pypsa_reservefeas.cli.app import app
 from pypsa_reservefeas.cli.inputs.values import KEYS
 from pypsa_reservefeas.cli.study import Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = ("tutorial.md", "example-audit.md", "example-history.md")
 FLAGS = {
     name: {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)} | {"--help"}
     for name, command in typer.main.get_command(app).commands.items()
@@ -49,19 +53,24 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "python" in dict(blocks(page))], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[] if page.name in EXAMPLES else pytest.mark.slow)
+        for page in PAGES
+        if "python" in dict(blocks(page))
+    ],
 )
 def test_the_code_runs(page, elsewhere):
-    """The tutorial's study file and commands run too, in their turn."""
+    """The examples' study files and commands run too, in their turn."""
     names = {"__name__": "__main__"}
     for language, code in blocks(page):
         if language == "python":
             exec(compile(code, page, "exec"), names)
-        elif page.name == "tutorial.md" and language == "toml":
+        elif page.name in EXAMPLES and language == "toml":
             Path("study.toml").write_text(code, "utf-8")
-        elif page.name == "tutorial.md":
+        elif page.name in EXAMPLES:
             for arguments in commands(code):
-                assert main(arguments) == 0, arguments
+                assert main(arguments) == int("# exits with 1" in code), arguments
 
 
 @each_page
@@ -83,11 +92,26 @@ def test_the_command_line_page_is_complete_and_its_study_is_valid(tmp_path):
     assert len(Study.load(tmp_path / "study.toml", {}).model["reserves"]) == 2
 
 
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.md"))
+    listed = {path.rpartition(".")[2] for path in re.findall(r"^::: (\S+)", text, re.MULTILINE)}
+    public = {name for module in (rf, analysis, scenarios, rf.plot) for name in module.__all__}
+    assert listed == public - {"plot", "__version__"}
+
+
+def test_the_changelog_and_the_citation_have_the_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_the_three_bus_example(elsewhere):
     names = runpy.run_path(str(ROOT / "examples" / "three_bus.py"), run_name="__main__")
     assert names["rf"].audit(names["n"], names["schedule"]).ok
 
 
+@pytest.mark.slow
 def test_the_ieee_example(elsewhere, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["ieee24.py", "3"])
     names = runpy.run_path(str(ROOT / "examples" / "ieee24.py"), run_name="__main__")

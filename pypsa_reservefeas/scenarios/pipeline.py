@@ -61,7 +61,10 @@ def from_history(
             measurements, such as {"wind": {"speed": "m/s"}}.
         reduce_to: Keep this many weighted scenarios.
         keep_extremes: Keep among them the net load's highest peak, lowest trough and steepest ramps.
-        mapping, units, scale, clip: Those of `with_scenarios`.
+        mapping: Where each series goes, as in `with_scenarios`.
+        units: "MW" or "pu", for all series or by series.
+        scale: By series, a factor to apply first.
+        clip: Cut availability to between zero and the capacity, instead of refusing it.
     """
     source = read_history(history) if isinstance(history, str | os.PathLike) else history
     drawn = draw(
