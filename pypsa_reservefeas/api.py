@@ -26,7 +26,8 @@ class ReserveFeasibility(Rules):
 
     Parameters
     ----------
-    level : "none" buys reserve as ordinary models do. "ramp" keeps a swing between opposite reserves within
+    level : "none" buys reserve as ordinary models do. "standard" keeps each reserve within the ramp of its
+        own direction, as the pglib-uc library does. "ramp" keeps a swing between opposite reserves within
         the ramp. "full" also keeps calls in consecutive snapshots within the range.
     lookahead : how many further snapshots a call must be able to last, at level "full".
     reserves : the products. By default, 10% of the expected load, up and down.
@@ -34,6 +35,8 @@ class ReserveFeasibility(Rules):
     shedding_cost : price per MWh of load that isn't served.
     firm_renewables : whether a plant's schedule must be available in every scenario, or in at least one.
     method : "decompose", "extensive", or "auto" for whichever is quicker and can hold the model.
+    allow_shedding : with False, the schedule must serve all load in every scenario.
+    cost_segments : how many straight pieces stand in for a quadratic cost, where units are committed.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Sequence | pd.Index | None = None) -> None:

@@ -1,7 +1,7 @@
 """The options of the model, validated."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,8 +9,9 @@ from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.reserve import Reserve
 
-LEVELS = ("none", "ramp", "full")
+LEVELS = ("none", "standard", "ramp", "full")
 METHODS = ("auto", "extensive", "decompose")
+MOST_SEGMENTS = 100
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,21 @@ class Rules:
     shedding_cost: float = 5000.0
     firm_renewables: bool = True
     method: str = "auto"
+    allow_shedding: bool = True
+    cost_segments: int = 8
 
     def __post_init__(self) -> None:
         checks.choice("level", self.level, LEVELS)
         checks.choice("method", self.method, METHODS)
-        if not isinstance(self.lookahead, Integral) or isinstance(self.lookahead, bool) or self.lookahead < 1:
+        if not _counts(self.lookahead):
             raise InputError(
                 f"lookahead={self.lookahead!r} can't be used. Give a whole number of snapshots, 1 or more. "
                 "For no lookahead, use level='ramp'."
+            )
+        if not _counts(self.cost_segments) or self.cost_segments > MOST_SEGMENTS:
+            raise InputError(
+                f"cost_segments={self.cost_segments!r} can't be used. "
+                f"Give a whole number from 1 to {MOST_SEGMENTS}."
             )
         clean = {
             "lookahead": int(self.lookahead),
@@ -39,13 +47,16 @@ class Rules:
             "redispatch_cost": checks.amount("redispatch_cost", self.redispatch_cost),
             "shedding_cost": checks.amount("shedding_cost", self.shedding_cost),
             "firm_renewables": checks.flag("firm_renewables", self.firm_renewables),
+            "allow_shedding": checks.flag("allow_shedding", self.allow_shedding),
+            "cost_segments": int(self.cost_segments),
         }
         for option, value in clean.items():
             object.__setattr__(self, option, value)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the options as values that JSON can hold."""
-        return {**vars(self), "reserves": [reserve.to_dict() for reserve in self.reserves]}
+        options = {option.name: getattr(self, option.name) for option in fields(self)}
+        return {**options, "reserves": [reserve.to_dict() for reserve in self.reserves]}
 
     @classmethod
     def from_dict(cls, options: Mapping[str, Any]) -> Self:
@@ -54,6 +65,10 @@ class Rules:
         if "reserves" in given:
             given["reserves"] = [Reserve(**reserve) for reserve in given["reserves"]]
         return cls(**given)
+
+
+def _counts(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
 
 
 def _products(reserves: Any) -> tuple[Reserve, ...]:

@@ -1,15 +1,16 @@
-"""What a schedule settles before the day: its cost, and the values of the model's day-ahead variables."""
+"""What a schedule settles before the day: its cost, and whether it can be operated."""
 
-import numpy as np
-import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
-from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.problem import Fleet, Product
+from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.segments import curve_cost
 from pypsa_reservefeas.problem.support import features_beyond_problem
+from pypsa_reservefeas.problem.switching import start_cost, time_off
 from pypsa_reservefeas.schedule.arrays import Plan
+from pypsa_reservefeas.schedule.day_ahead import day_ahead_values as day_ahead_values
+from pypsa_reservefeas.schedule.day_ahead import shortfall_steps
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
@@ -30,13 +31,6 @@ def check_complete(plan: Plan) -> None:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
 
 
-def shortfall_steps(plan: Plan, product: Product) -> Array:
-    """Return the MW of a soft requirement left open, by snapshot and step."""
-    missing = plan.shortfall.get(product.name, product.requirement - plan.held(product.name)[0, :, 0])
-    sizes = np.array([size for size, _ in product.steps])
-    return (missing[:, None] - np.cumsum([0, *sizes])[:-1]).clip(0, sizes)
-
-
 def fixed_cost(plan: Plan) -> float:
     """Return the cost of starts, stops, stand-by, reserve and shortfall."""
     weight, cost = plan.problem.weight, 0.0
@@ -44,7 +38,7 @@ def fixed_cost(plan: Plan) -> float:
         assets = holding.assets
         if isinstance(assets, Fleet):
             start, stop = holding.switches
-            switching = assets.start_cost * start + assets.stop_cost * stop
+            switching = start_cost(assets, time_off(assets, holding.on)) * start + assets.stop_cost * stop
             cost += ((switching + weight * assets.stand_by_cost * holding.on) * assets.committable).sum()
         offering = assets.is_unit if isinstance(assets, Fleet) else assets.provider
         for product in plan.problem.products:
@@ -57,28 +51,6 @@ def fixed_cost(plan: Plan) -> float:
 
 def scheduled_energy_cost(plan: Plan) -> Array:
     """Return the cost of the scheduled dispatch, for each scenario or for all."""
-    return (plan.problem.weight * plan.problem.generators.marginal_cost * plan.dispatch).sum(axis=(1, 2))
-
-
-def day_ahead_values(plan: Plan, program: Program, *, reserves: bool = True) -> Array:
-    """Return a value for each of the program's columns: the schedule's, and 0 where the scenarios decide."""
-    values = np.zeros(program.width)
-
-    def put(name: str, cube: Array, names: pd.Index | None = None) -> None:
-        if (block := program.variables.get(name)) is not None:
-            values[block.cols] = cube if names is None else cube[0][:, names.get_indexer(block.names)]
-
-    put("Generator-p_scheduled", plan.dispatch[0])
-    for holding in plan.holdings:
-        cubes = dict(zip(("status", "start_up", "shut_down"), (holding.on, *holding.switches), strict=True))
-        if reserves:
-            cubes |= {"reserve_up": holding.up, "reserve_down": holding.down}
-            cubes |= {f"held_{name}": held for name, held in holding.held.items()}
-            cubes |= {f"offline_{name}": held * (holding.on < 0.5) for name, held in holding.held.items()}
-        for attribute, cube in cubes.items():
-            put(f"{holding.assets.component}-{attribute}", cube, holding.assets.names)
-    for product in plan.problem.products:
-        missing = shortfall_steps(plan, product)
-        put(f"Reserve-shortfall_{product.name}", missing)
-        put(f"Reserve-cover_{product.name}", plan.held(product.name)[0] + missing.sum(axis=1, keepdims=True))
-    return values
+    fleet = plan.problem.generators
+    hourly = fleet.marginal_cost * plan.dispatch + curve_cost(fleet, plan.dispatch)
+    return (plan.problem.weight * hourly).sum(axis=(1, 2))

@@ -70,7 +70,7 @@ DownTable = Annotated[Path | None, _in("Schedule as CSV tables", "Downward reser
 Tolerance = Annotated[
     float, _in("Model", "Excess that isn't a violation, as of rounded tables. Default: 0.001.", metavar="MW")
 ]
-Level = Annotated[str | None, _in("Model", "none, ramp or full. Default: full.", metavar="NAME")]
+Level = Annotated[str | None, _in("Model", "none, standard, ramp or full. Default: full.", metavar="NAME")]
 Lookahead = Annotated[
     int | None, _in("Model", "Further snapshots in which a call may go on. Default: 1.", metavar="N")
 ]

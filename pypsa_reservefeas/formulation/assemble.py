@@ -3,6 +3,7 @@
 import numpy as np
 
 from pypsa_reservefeas.formulation.commitment import capacity, commit
+from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
 from pypsa_reservefeas.formulation.network import define_network_constraints
@@ -21,12 +22,15 @@ def formulate(
 ) -> Program:
     """Return the whole model or, if not `standalone`, only what PyPSA's own model lacks.
 
-    `relaxed` allows a fractional commitment. `spill` lets a bus shed a surplus, at the shedding price.
+    `relaxed` allows a fractional commitment. `spill` is for trying a fixed schedule on other days: a bus
+    may shed a surplus at the shedding price, loads may be shed whatever the rules say, and no curve limits
+    a unit.
     """
     program = Program(problem, relaxed)
     sizes = [capacity(program, assets) for assets in (problem.generators, problem.links, problem.storage)]
-    generation, transfer = dispatch_generators(program, sizes[0]), dispatch_links(program)
-    storage, shed = operate_storage(program), shed_load(program)
+    generation = dispatch_generators(program, sizes[0], split_redispatch(program, any_status=spill))
+    transfer = dispatch_links(program)
+    storage, shed = operate_storage(program), shed_load(program, problem.rules.allow_shedding or spill)
     holdings = [hold_reserves(program, assets) for assets in problem.holders]
 
     fleets = []
@@ -43,6 +47,7 @@ def formulate(
         sustain_calls(program, units)
         limit_response(program, units, held)
         limit_offline(program, units, held)
+        price_curves(program, fleet, units, dispatch, any_status=spill)
         fleets.append(units)
     back_storage_reserve(program, storage, holdings[2], sizes[2])
     for product in problem.products:

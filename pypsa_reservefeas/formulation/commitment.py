@@ -6,6 +6,7 @@ import numpy as np
 
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
+from pypsa_reservefeas.formulation.start_costs import charge_starts
 from pypsa_reservefeas.problem.data import Fleet, Sized
 
 
@@ -46,8 +47,12 @@ def commit(program: Program, units: Fleet, size: Expr) -> Commitment:
     program.add(f"{c}-commitment-transition", names, (on - on.before(1, fleet.was_on)).equals(start - stop))
     program.add(f"{c}-commitment-min_up_time", names, just_started <= on)
     program.add(f"{c}-commitment-min_down_time", names, just_stopped <= 1 - on)
+    if fleet.must_run is not None:
+        program.add(f"{c}-commitment-must_run", names, on >= 1, where=fleet.must_run)
+    if fleet.must_off is not None:
+        program.add(f"{c}-commitment-must_off", names, on <= 0, where=fleet.must_off)
 
-    program.charge("start-up", fleet.start_cost * start, stock=True)
+    charge_starts(program, fleet, start, stop)
     program.charge("shut-down", fleet.stop_cost * stop, stock=True)
     program.charge("stand-by", program.problem.weight * fleet.stand_by_cost * on, stock=True)
 

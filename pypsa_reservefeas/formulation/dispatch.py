@@ -25,23 +25,35 @@ class Dispatch:
         return Dispatch(self.scheduled.take(which), self.up.take(which), self.down.take(which))
 
 
-def dispatch_generators(program: Program, size: Expr) -> Dispatch:
+def dispatch_generators(program: Program, size: Expr, by_segment: tuple[Expr, Expr]) -> Dispatch:
+    """`by_segment` is D⁺ and D⁻ of the generators whose curve splits them. Their own columns stay unused."""
     problem = program.problem
     fleet, firm = problem.generators, problem.rules.firm_renewables
     floor, ceiling = (bound(axis=0, keepdims=True) for bound in (_floor(fleet).min, fleet.max_pu.max))
     lowest, span = times(floor, fleet.size_max), times(np.maximum(ceiling, 0) - floor, fleet.size_max)
     cap = np.where(fleet.is_unit | (not firm), ceiling, fleet.max_pu.min(axis=0, keepdims=True))
     cap = times(np.where(fleet.committable | fleet.extendable, np.maximum(cap, 0), cap), fleet.size_max)
+    split = np.isin(np.arange(len(fleet)), program.segment_owner)
+
+    def redispatch(name: str, segments: Expr) -> Expr:
+        most = np.where(split, 0, span)
+        own = program.variable(name, fleet.names, upper=most, per_scenario=True, implied=split)
+        if split.any():
+            program.derived[name] = fleet.names[split], segments.take(split)
+        return own * ~split + segments
+
     dispatch = Dispatch(
         scheduled=program.variable("Generator-p_scheduled", fleet.names, lowest, cap),
-        up=program.variable("Generator-redispatch_up", fleet.names, upper=span, per_scenario=True),
-        down=program.variable("Generator-redispatch_down", fleet.names, upper=span, per_scenario=True),
+        up=redispatch("Generator-redispatch_up", by_segment[0]),
+        down=redispatch("Generator-redispatch_down", by_segment[1]),
     )
     program.derived["Generator-p"] = fleet.names, dispatch.output
     program.charge("energy", problem.weight * fleet.marginal_cost * dispatch.output, stock=True)
     program.charge("redispatch", problem.weight * fleet.surcharge * (dispatch.up + dispatch.down))
     plants = ~fleet.is_unit
     limit_plants(program, fleet.take(plants), dispatch.take(plants), size.take(plants))
+    if (curved := plants & split).any():
+        _limit_split_plants(program, fleet.take(curved), dispatch.take(curved))
     return dispatch
 
 
@@ -63,6 +75,15 @@ def limit_plants(program: Program, plants: Fleet, d: Dispatch, size: Expr) -> No
     program.plant_room = available - d.scheduled, d.scheduled - plants.min_pu * size
 
 
+def _limit_split_plants(program: Program, plants: Fleet, d: Dispatch) -> None:
+    """`Program.plant_room` bounds one column each way, so these plants have their limits as rows too."""
+    highest = d.scheduled + d.up if program.problem.rules.firm_renewables else d.output
+    derated = plants.max_pu < np.maximum(plants.max_pu.max(axis=(0, 1)), 0)
+    raised = plants.min_pu > _floor(plants).min(axis=(0, 1))
+    program.add("Generator-segment-available", plants.names, highest <= plants.max_pu * plants.size, derated)
+    program.add("Generator-segment-minimum", plants.names, d.output >= plants.min_pu * plants.size, raised)
+
+
 def dispatch_links(program: Program) -> Dispatch:
     links = program.problem.links
     free = links.committable | links.extendable
@@ -76,10 +97,10 @@ def dispatch_links(program: Program) -> Dispatch:
     return Dispatch(flow, nothing, nothing)
 
 
-def shed_load(program: Program) -> Expr:
+def shed_load(program: Program, allowed: bool) -> Expr:
     """Let each load go unserved, at a price: eq. (30)."""
     problem = program.problem
-    most = np.maximum(problem.loads.demand, 0)
+    most = np.maximum(problem.loads.demand, 0) * allowed
     shed = program.variable("Load-shed", problem.loads.names, upper=most, per_scenario=True)
     program.charge("shedding", problem.weight * problem.rules.shedding_cost * shed)
     return shed

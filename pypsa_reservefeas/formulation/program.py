@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation
 from pypsa_reservefeas.problem.data import Array, Problem
+from pypsa_reservefeas.problem.segments import Segments
 
 # What a solver may assume of a row: a "balance" has one row for each island and snapshot, a "line" rarely
 # binds, and a "plant" row says no more than `Program.plant_room`.
@@ -57,7 +58,14 @@ class Program:
     costs: list[Cost] = field(default_factory=list)
     derived: dict[str, tuple[pd.Index, Expr]] = field(default_factory=dict)  # PyPSA's variables in our terms
     plant_room: tuple[Expr, ...] = ()  # how far each plant's output may lie above its schedule, and below
+    owners: dict[str, pd.Index] = field(default_factory=dict)  # of blocks that have several names for a unit
+    segments: Segments | None = None  # of the generators whose schedule and redispatch are split by segment
     width: int = 0
+
+    @property
+    def segment_owner(self) -> Array:
+        """For each name of `Generator-segment_up` and `_down`, the position of its generator."""
+        return np.zeros(0, int) if self.segments is None else self.segments.owner
 
     def variable(
         self,
@@ -82,6 +90,12 @@ class Program:
         self.variables[name] = Variables(
             name, names, cols, lower, upper, per_scenario, integer, stock, implied
         )
+        return self.expression(name)
+
+    def expression(self, name: str) -> Expr:
+        """Return a variable that was added."""
+        cols = self.variables[name].cols
+        shape = (len(self.problem.snapshots), cols.shape[1])
         return Expr(np.broadcast_to(cols, shape)[..., None], np.ones((1, *shape, 1)), np.zeros((1, *shape)))
 
     def add(self, name: str, names: pd.Index, relation: Relation, where: Any = True, role: Role = "") -> None:

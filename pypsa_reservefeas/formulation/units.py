@@ -26,6 +26,7 @@ class Limits:
     rd: Array
     su: Array
     sd: Array
+    sd_held: Array  # the most output and upward reserve before a stop
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,12 @@ def describe(fleet: Fleet, level: str, state: Commitment, dispatch: Dispatch, up
     known = ~np.isnan(fleet.p_before[:1])
     p_before = np.where(known, fleet.p_before[:1], 0.0)
     up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
-    limit = _limits(fleet, state.on.shape, known, p_before - down_before, p_before + up_before)
+    limit = _limits(fleet, level, state.on.shape, known, p_before - down_before, p_before + up_before)
     return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
 
 
 def _limits(
-    fleet: Fleet, shape: tuple[int, ...], known: Array, low_before: Array, high_before: Array
+    fleet: Fleet, level: str, shape: tuple[int, ...], known: Array, low_before: Array, high_before: Array
 ) -> Limits:
     every = np.zeros((1, *shape))
     gmin, gmax, out = fleet.min_pu + every, fleet.max_pu + every, fleet.out | (every > 0)
@@ -89,12 +90,16 @@ def _limits(
         missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.maximum(top - bottom, 1), 1)
         return np.where(np.isnan(limit[:1]), missing, limit[:1]) + every
 
+    sd = sd_held = ramp(fleet.ramp_stop, fleet.ramp_down)
+    if level == "standard" and fleet.held_stop is not None:
+        sd_held = np.where(np.isnan(fleet.held_stop), sd, np.minimum(fleet.held_stop, top))
     return Limits(
         *(gmin, gmax, out, lowest, highest, lowest_before, highest_before),
         ru=ramp(fleet.ramp_up, fleet.ramp_start),
         rd=ramp(fleet.ramp_down, fleet.ramp_stop),
         su=ramp(fleet.ramp_start, fleet.ramp_up),
-        sd=ramp(fleet.ramp_stop, fleet.ramp_down),
+        sd=sd,
+        sd_held=sd_held,
     )
 
 

@@ -8,11 +8,11 @@ from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.hook.attachment import attach, quietly_optimize
 from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.results import set_objective, write_results
-from pypsa_reservefeas.problem import beyond_problem, read_problem
-from pypsa_reservefeas.rules import Rules
+from pypsa_reservefeas.problem import beyond_problem
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.arrays import Plan, read_plan
+from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
 from pypsa_reservefeas.schedule.network import write_record
-from pypsa_reservefeas.schedule.values import day_ahead_values
 from pypsa_reservefeas.solver import flatten, respond
 
 _UNFIT = (
@@ -22,12 +22,12 @@ _UNFIT = (
 
 def apply_schedule(n: pypsa.Network, schedule: Schedule) -> None:
     """Leave `n` as the hook would have, had it found this schedule of ours."""
-    rules = Rules.from_dict(schedule.options)
-    if beyond_problem(n, schedule.snapshots):
-        _through_pypsa(n, rules, schedule)
+    plan = read_plan(n, schedule, as_split=False)
+    if beyond_problem(n, plan.problem.snapshots):
+        _through_pypsa(n, plan)
     else:
-        program = formulate(read_problem(n, rules, schedule.snapshots))
-        values, feasible = respond(flatten(program), day_ahead_values(program, schedule))
+        program = formulate(plan.problem)
+        values, feasible = respond(flatten(program), day_ahead_values(plan, program))
         if not feasible.all():
             raise InfeasibleError(_UNFIT)
         write_results(n, program, values)
@@ -35,10 +35,10 @@ def apply_schedule(n: pypsa.Network, schedule: Schedule) -> None:
     write_record(n, vars(schedule))
 
 
-def _through_pypsa(n: pypsa.Network, rules: Rules, schedule: Schedule) -> None:
+def _through_pypsa(n: pypsa.Network, plan: Plan) -> None:
     def hold(n: pypsa.Network, snapshots: pd.Index) -> None:
-        program = attach(n, rules, snapshots).program
-        values, labels = day_ahead_values(program, schedule), column_labels(n.model, program)[0]
+        program = attach(n, plan.problem.rules, snapshots).program
+        values, labels = day_ahead_values(plan, program), column_labels(n.model, program)[0]
         for name, v in program.variables.items():
             if not v.per_scenario and not name.startswith("Reserve-") and "-capacity_" not in name:
                 variable = n.model.variables[name]
@@ -48,6 +48,6 @@ def _through_pypsa(n: pypsa.Network, rules: Rules, schedule: Schedule) -> None:
                 )
                 n.model.add_constraints(variable, "=", held, name=f"{name}-held")
 
-    if quietly_optimize(n, snapshots=schedule.snapshots, extra_functionality=hold)[0] != "ok":
+    if quietly_optimize(n, snapshots=plan.problem.snapshots, extra_functionality=hold)[0] != "ok":
         raise InfeasibleError(_UNFIT)
     del n.model

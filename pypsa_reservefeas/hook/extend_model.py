@@ -7,36 +7,41 @@ import pandas as pd
 import pypsa
 import xarray as xr
 from linopy import Model
+from linopy.constants import SEGMENT_DIM
 
 from pypsa_reservefeas.formulation import Program
+from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Rows, Variables
 from pypsa_reservefeas.hook.duals import protect_duals
 from pypsa_reservefeas.hook.linopy_edits import expression, put_back, take_out
+from pypsa_reservefeas.hook.replace_costs import drop_piecewise, drop_quadratic
 from pypsa_reservefeas.hook.replace_rows import SWITCHES, drop_unit_rules, share_commitment
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
 
 DEFINITION = "Generator-p-redispatch"  # p = P + D⁺ − D⁻
+DEFINITIONS = re.compile(rf"{DEFINITION}|\w+-\w+-definition")  # the rows of all of `Program.derived`
 BALANCE = re.compile(r"Bus(-meshed-\d+)?-nodal_balance")
 
 
 def graft(n: pypsa.Network, program: Program) -> None:
     m, problem = n.model, program.problem
     drop_unit_rules(m, program)
+    for fleet in (problem.generators, problem.links):
+        drop_piecewise(m, fleet)
+        if fleet.quadratic is not None:
+            drop_quadratic(
+                m, problem, fleet.quadratic, labels_of(m, problem, f"{fleet.component}-p", fleet.names)
+            )
     share_commitment(m, program)
     for name, v in program.variables.items():
         if not v.stock and name.partition("-")[2] not in SWITCHES:
-            _add_variables(m, problem, v)
+            _add_variables(m, program, v)
     labels = column_labels(m, program)
     for rows in program.rows.values():
         _add_rows(m, program, labels, rows)
-    names, output = program.derived["Generator-p"]
-    terms = np.concatenate(
-        [labels[:, output.cols], labels_of(m, problem, "Generator-p", names)[..., None]], axis=-1
-    )
-    coefs = np.concatenate([-output.coefs, np.ones((1, *output.shape, 1))], axis=-1)
-    coords, cut = _axes(problem, names, by_scenario=True)
-    m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=DEFINITION)
+    for name, (names, value) in program.derived.items():
+        _define(m, problem, labels, name, names, value)
     _add_shedding(m, program, labels)
     _add_costs(n, program, labels)
     protect_duals(n, program)
@@ -46,7 +51,9 @@ def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Array:
     """Return a variable's labels as (scenario, snapshot or 1, name), with -1 where the model has none."""
     if name not in m.variables:
         return np.full((len(problem.probability), 1, len(names)), -1)
-    labels = m.variables[name].labels.reindex(name=names, fill_value=-1)
+    labels = m.variables[name].labels
+    labels = labels.rename({SEGMENT_DIM: "name"}) if SEGMENT_DIM in labels.dims else labels
+    labels = labels.reindex(name=names, fill_value=-1)
     dims = ("scenario", "snapshot", "name")
     labels = labels.expand_dims([dim for dim in dims if dim not in labels.dims]).transpose(*dims)
     return np.broadcast_to(labels.values, (len(problem.probability), *labels.shape[1:]))
@@ -72,10 +79,24 @@ def _labelled(values: Array, coords: dict[str, pd.Index]) -> xr.DataArray:
     return xr.DataArray(np.broadcast_to(values, [len(index) for index in coords.values()]).copy(), coords)
 
 
-def _add_variables(m: Model, problem: Problem, v: Variables) -> None:
-    coords, cut = _axes(problem, v.names, v.per_scenario)
+def _add_variables(m: Model, program: Program, v: Variables) -> None:
+    coords, cut = _axes(program.problem, v.names, v.per_scenario)
+    if v.name in program.owners:  # PyPSA makes no result frame of a variable with this dimension
+        coords[SEGMENT_DIM] = coords.pop("name").rename(SEGMENT_DIM)
     lower, upper = (v.lower, v.upper) if cut else (v.lower.max(axis=0), v.upper.min(axis=0))
-    m.add_variables(_labelled(lower, coords), _labelled(upper, coords), name=v.name)
+    if v.name in program.derived:  # for these names, its definition says all
+        defined = v.names.isin(program.derived[v.name][0])
+        lower, upper = np.where(defined, -np.inf, lower), np.where(defined, np.inf, upper)
+    m.add_variables(_labelled(lower, coords), _labelled(upper, coords), name=v.name, integer=v.integer)
+
+
+def _define(m: Model, problem: Problem, labels: Array, name: str, names: pd.Index, value: Expr) -> None:
+    """Tie one of the model's variables to its value in ours."""
+    terms = np.concatenate([labels[:, value.cols], labels_of(m, problem, name, names)[..., None]], axis=-1)
+    coefs = np.concatenate([-value.coefs, np.ones((1, *value.shape, 1))], axis=-1)
+    coords, cut = _axes(problem, names, by_scenario=True)
+    row = DEFINITION if name == "Generator-p" else f"{name}-definition"
+    m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=row)
 
 
 def _add_rows(m: Model, program: Program, labels: Array, rows: Rows) -> None:

@@ -13,6 +13,7 @@ from pypsa_reservefeas.problem.stored import stored_record
 
 _OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed")
 _SIZED = ("capacity_on", "capacity_start", "capacity_stop", "capacity_ready")
+_ALWAYS_ON = "always_on"
 
 
 def clear_results(n: pypsa.Network, snapshots: pd.Index) -> None:
@@ -41,7 +42,7 @@ def _our_frames(n: pypsa.Network) -> re.Pattern[str]:
     if "options" not in record and "p_scheduled" in n.generators_t:
         products = [".+"]
     by_product = [f"(held|offline)_{product}" for product in products]
-    return re.compile("|".join([*_OURS, *_SIZED, *by_product]))
+    return re.compile("|".join([*_OURS, *_SIZED, _ALWAYS_ON, *by_product]))
 
 
 def set_objective(n: pypsa.Network, objective: float | None) -> None:
@@ -68,9 +69,17 @@ def write_results(n: pypsa.Network, program: Program, values: Array) -> None:
 def _result_cubes(program: Program, values: Array) -> dict[str, tuple[pd.Index, Array]]:
     """Return the names and values for each frame, by "Component-attribute"."""
     problem = program.problem
-    blocks = {name: v for name, v in program.variables.items() if not name.startswith("Reserve-")}
-    found = {name: (v.names, values[:, v.cols]) for name, v in blocks.items()}
-    found |= {name: (names, expr.value(values)) for name, (names, expr) in program.derived.items()}
+    blocks = [v for name, v in program.variables.items() if name not in program.owners]
+    found = {v.name: (v.names, values[:, v.cols]) for v in blocks if not v.name.startswith("Reserve-")}
+    for name, (names, expr) in program.derived.items():
+        every, cube = found.setdefault(name, (names, np.zeros((len(values), *expr.shape))))
+        cube[..., every.get_indexer(names)] = expr.value(values)
+    for c in ("Generator", "Link"):
+        if curved := found.pop(f"{c}-marginal_cost_piecewise", None):  # PyPSA stores the cost per MWh
+            (names, cost), (every, output) = curved, found[f"{c}-p"]
+            output = output[..., every.get_indexer(names)]
+            per_mwh = np.divide(cost, output, out=np.zeros_like(cost), where=output != 0)
+            found[f"{c}-marginal_cost_piecewise_opt"] = names, per_mwh
     for branches in problem.branches:
         names, flow = found.pop(f"{branches.component}-s")
         found |= {f"{branches.component}-p0": (names, flow), f"{branches.component}-p1": (names, -flow)}

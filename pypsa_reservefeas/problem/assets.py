@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem.data import Array, Fleet, Loads, Storage, Stores, squeezed
+from pypsa_reservefeas.problem.switching import read_switching
 from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
@@ -104,6 +105,7 @@ def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Array) -> Fleet
 
     fleet = Fleet(
         **fields,
+        **read_switching(table),
         committable=committable,
         quick_start=table.flag("quick_start") & committable,
         ramp_up=ramp("ramp_limit_up"),

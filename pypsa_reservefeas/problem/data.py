@@ -26,6 +26,17 @@ def squeezed(cube: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Step:
+    """A price that holds from `start` on. A member that lacks the step has an infinite `start`."""
+
+    start: Array
+    price: Array
+
+    def take(self, which: Array) -> "Step":
+        return Step(squeezed(self.start[..., which]), squeezed(self.price[..., which]))
+
+
+@dataclass(frozen=True)
 class Assets:
     """The active members of one PyPSA component."""
 
@@ -41,6 +52,9 @@ class Assets:
             key: value[..., which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
         arrays = {key: squeezed(value) if value.ndim == 3 else value for key, value in arrays.items()}
+        for key, steps in vars(self).items():
+            if isinstance(steps, tuple) and all(isinstance(step, Step) for step in steps):
+                arrays[key] = tuple(step.take(which) for step in steps)
         return replace(self, names=self.names[which], **arrays)
 
 
@@ -88,6 +102,18 @@ class Fleet(Injectors):
     p_before: Array  # NaN where unknown
     up_before: Array  # reserves before the horizon, in MW at `bus`
     down_before: Array
+    must_run: Array | None = None  # masks by snapshot
+    must_off: Array | None = None
+    held_stop: Array | None = None  # takes the place of `ramp_stop` for reserve at level "standard"
+    cold_starts: tuple[Step, ...] = ()  # the whole cost of a start, by snapshots off
+    curve: tuple[Step, ...] = ()  # slopes that take over from `marginal_cost`, by output per unit of `size`
+    piecewise: Array | None = None  # whose curve PyPSA's own model has too
+    quadratic: Array | None = None  # the factor on p² that `curve` stands in for
+
+    @property
+    def curved(self) -> Array:
+        starts = [step.start[0, 0] < np.inf for step in self.curve]
+        return np.any([np.zeros(len(self), bool), *starts], axis=0)
 
     @property
     def is_unit(self) -> Array:

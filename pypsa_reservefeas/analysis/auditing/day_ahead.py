@@ -21,6 +21,10 @@ def check_commitment(holding: Holding) -> Iterator[Excess]:
     yield Excess("status", c, names, np.minimum(np.abs(on), np.abs(on - 1)) * size)
     yield Excess("min_up_time", c, names, (kept_on - on.clip(0, 1)) * size)
     yield Excess("min_down_time", c, names, (kept_off + on.clip(0, 1) - 1) * size)
+    if (must_run := envelope.fleet.must_run) is not None:
+        yield Excess("must_run", c, names, must_run * (1 - on) * size)
+    if (must_off := envelope.fleet.must_off) is not None:
+        yield Excess("must_off", c, names, must_off * on * size)
 
 
 def check_plants(plan: Plan, solution: Solution | None) -> Iterator[Excess]:

@@ -16,7 +16,8 @@ def check_solution(solution: Solution) -> Iterator[Excess]:
     output, (up, down) = solution.result("Generator", "p"), solution.redispatch
     for mismatch in (np.abs(plan.dispatch + up - down - output), -up, -down):
         yield Excess("redispatch", "Generator", generators.names, mismatch)
-    yield Excess("shedding", "Load", loads.names, np.maximum(-shed, shed - loads.demand.clip(min=0)))
+    sheddable = loads.demand.clip(min=0) * problem.rules.allow_shedding
+    yield Excess("shedding", "Load", loads.names, np.maximum(-shed, shed - sheddable))
     yield from _fleet(generators, output, "availability")
     yield from _fleet(problem.links, solution.result("Link", "p0"), "link_limit")
     yield _storage_balance(solution)

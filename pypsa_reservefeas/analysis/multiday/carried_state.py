@@ -9,6 +9,7 @@ from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.data import Array, Assets
+from pypsa_reservefeas.problem.switching import coldest_after
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Holding, Plan, read_plan
 from pypsa_reservefeas.schedule.matching import check_network
@@ -82,7 +83,8 @@ def _last_spell(holding: Holding, fleet: Fleet) -> tuple[Array, Array]:
     status = holding.on[0] > 0.5
     on = status[-1]
     spell = np.cumprod(status[::-1] == on, axis=0).sum(axis=0)
-    earlier = np.where(np.isinf(fleet.held_for), fleet.min_down, fleet.held_for)
+    long_enough = np.maximum(fleet.min_down, coldest_after(fleet))  # stands in for having never run
+    earlier = np.where(np.isinf(fleet.held_for), long_enough, fleet.held_for)
     return on, (spell + earlier * ((spell == len(status)) & (fleet.was_on == on))).astype(int)
 
 

@@ -85,6 +85,8 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "shedding_cost": checks.amount,
     "firm_renewables": checks.flag,
     "method": partial(checks.choice, choices=METHODS),
+    "allow_shedding": checks.flag,
+    "cost_segments": partial(_whole, 1),
     "gap": _gap,
     "time_limit": _seconds,
     "baseline": checks.flag,
