@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -22,6 +23,11 @@ class NoScheduleError(RuntimeError):
 
 class SolverError(RuntimeError):
     """HiGHS ended with neither a solution nor a proof that there is none."""
+
+
+def first_of(faults: Iterable[Any]) -> Any:
+    """Return the fault that a message should name, or None if there is none."""
+    return next(iter(faults), None)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

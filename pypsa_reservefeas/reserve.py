@@ -20,22 +20,22 @@ Steps = Sequence[tuple[float, float]]
 class Reserve:
     """One reserve product: how much must be held, by whom, and at what price.
 
-    Parameters
-    ----------
-    direction : "up" or "down"
-    share : fraction of the expected load in each snapshot.
-    mw : MW, as a number or a Series over the snapshots. Excludes the two shares.
-    renewable_share : fraction of the expected available output of renewables, added to `share`.
-    largest_unit : whether the other units' reserve must cover the loss of any one unit.
-    name : needed where a direction has several products. Defaults to the direction.
-    response_minutes : time within which a unit must deliver the product in full.
-    buses : the zone whose load sets the requirement, and whose units may provide.
-    carriers, units : who may provide, by carrier or by name. Given both, either suffices.
-    cost, cap : price per MW and hour, and most MW a unit may hold: one number, or one by unit name.
-        Units left out take the network's columns.
-    shortfall_cost : makes the requirement soft: a price per MW and hour, or steps of (MW, price).
-    spinning : with False, `quick_start` units may also provide while they are off.
-    deliverable : whether calling the product in full must overload no line, in any scenario.
+    Args:
+        direction: "up" or "down"
+        share: Fraction of the expected load in each snapshot.
+        mw: MW, as a number or a Series over the snapshots. Excludes the two shares.
+        renewable_share: Fraction of the expected available output of renewables, added to `share`.
+        largest_unit: Whether the other units' reserve must cover the loss of any one unit.
+        name: Needed where a direction has several products. Defaults to the direction.
+        response_minutes: Minutes within which a unit must deliver the product in full.
+        buses: The zone whose load sets the requirement, and whose units may provide.
+        carriers: Who may provide, by carrier.
+        units: Who may provide, by name. Given `carriers` too, either suffices.
+        cost: Price per MW and hour: one number, or one by unit name. Others take the network's columns.
+        cap: The most MW that a unit may hold, given like `cost`.
+        shortfall_cost: Makes the requirement soft: a price per MW and hour, or steps of (MW, price).
+        spinning: With False, `quick_start` units may also provide while they are off.
+        deliverable: Whether calling the product in full must overload no line, in any scenario.
     """
 
     direction: str

@@ -49,8 +49,9 @@ class Outputs:
             Path(trial, *folder.resolve().parts[len(nearest.resolve().parts) :]).mkdir(
                 parents=True, exist_ok=True
             )
-        for name in self.names if folder.exists() else ():
-            check_output(folder / name, sources)
+        if folder.exists():
+            for name in self.names:
+                check_output(folder / name, sources)
 
     def _check_report(self, report: Path, sources: list[Path]) -> None:
         if self.folder is not None:

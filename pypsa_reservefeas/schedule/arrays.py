@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem import Fleet, Problem, read_problem
 from pypsa_reservefeas.problem.data import Array, Injectors
 from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
@@ -78,7 +78,7 @@ def read_plan(
     fleet = problem.generators
     dispatch = match_names(n, "dispatch", schedule.dispatch.iloc[rows], fleet)
     absent = ~fleet.names.isin(schedule.dispatch.columns.astype(str))
-    for name in fleet.names[absent & fleet.is_unit]:
+    if (name := first_of(fleet.names[absent & fleet.is_unit])) is not None:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
     holdings = [_holding(n, problem, schedule, rows, a) for a in (fleet, problem.links, problem.storage)]
     shortfall = {str(name): mw.to_numpy()[rows] for name, mw in schedule.shortfall.items()}
@@ -93,7 +93,7 @@ def _directions(schedule: Schedule, rules: Rules) -> dict[str, str]:
         return {}
     if schedule.held.columns.nlevels != 3:
         raise InputError("The schedule's held needs the columns (product, component, name).")
-    for name in schedule.held.columns.unique(0).difference(list(known)):
+    if (name := first_of(schedule.held.columns.unique(0).difference(list(known)))) is not None:
         raise InputError(
             f"The schedule holds the product {name!r}, which the rules lack. Add it to reserves."
         )
@@ -131,7 +131,7 @@ def _holding(
     if isinstance(assets, Fleet):
         key = "status" if c == "Generator" else "link_status"
         status = getattr(schedule, key).rename(columns=str)
-        for name in assets.names[assets.committable].difference(status.columns):
+        if (name := first_of(assets.names[assets.committable].difference(status.columns))) is not None:
             raise InputError(
                 f"The schedule has no {key} for the committable {c} {name!r}. Add a column for it."
             )

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.errors import InputError, first_of, suggest
 from pypsa_reservefeas.schedule.file import read_fields, write_fields
 from pypsa_reservefeas.schedule.network import network_fields
 from pypsa_reservefeas.schedule.outcome import figure
 
-_BY_SNAPSHOT = ("status", "reserve_up", "reserve_down", "held", "link_status", "shortfall", "expected_mwh")
+_BY_GENERATOR = ("status", "reserve_up", "reserve_down")
+_BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh")
 _ASSET = ["component", "name"]
 
 
@@ -22,24 +23,26 @@ _ASSET = ["component", "name"]
 class Schedule:
     """A day-ahead decision, from this package or from anywhere else. Frames have a row for each snapshot.
 
-    Attributes
-    ----------
-    status : 1 where a committable generator is on.
-    dispatch : scheduled output of the generators, in MW.
-    reserve_up, reserve_down : spinning reserve of the generators, in MW. Left out, they are 0.
-    held : MW of each product, with the columns (product, component, name). It covers links and storage
-        units too, and what a generator holds while it is off.
-    link_status : 1 where a committable link is on.
-    shortfall : MW missing of each soft requirement.
-    expected_mwh : load `shed`, power `spilled`, wind and sun `curtailed`, and reserve `shortfall`, as means
-        over the scenarios. It is empty where they aren't known, as in another tool's schedule.
-    capacity : the size chosen for each extendable asset, by (component, name).
-    objective, bound : the true expected cost, and a proven lower bound on that of any schedule.
-    costs : the objective by kind.
-    termination : "optimal" (within the gap asked for), "time_limit", "interrupted", or "unknown".
-    method : "decompose" or "extensive", where this package solved it.
-    trace : the solver's progress: seconds, cost and bound.
-    options : the rules it was solved under; `ReserveFeasibility.from_dict` rebuilds them.
+    Attributes:
+        status: 1 where a committable generator is on.
+        dispatch: Scheduled output of the generators, in MW.
+        reserve_up: Upward spinning reserve of the generators, in MW. Left out, it is 0.
+        reserve_down: Downward reserve, likewise.
+        held: MW of each product, with the columns (product, component, name). It covers links and storage
+            units too, and what a generator holds while it is off.
+        link_status: 1 where a committable link is on.
+        shortfall: MW missing of each soft requirement.
+        expected_mwh: Load `shed`, power `spilled`, wind and sun `curtailed`, and reserve `shortfall`, as
+            means over the scenarios. It is empty where they aren't known, as in another tool's schedule.
+        capacity: The size chosen for each extendable asset, by (component, name).
+        objective: The true expected cost, in money.
+        bound: A proven lower bound on the expected cost of any schedule.
+        costs: The objective by kind.
+        termination: "optimal" (within the gap asked for), "time_limit", "interrupted", or "unknown".
+        method: "decompose" or "extensive", where this package solved it.
+        seconds: How long the solve took.
+        trace: The solver's progress: seconds, cost and bound.
+        options: The rules it was solved under; `ReserveFeasibility.from_dict` rebuilds them.
     """
 
     status: pd.DataFrame
@@ -67,11 +70,11 @@ class Schedule:
             frame = _numbers(key, getattr(self, key), self.dispatch.index)
             if key.startswith("reserve") and frame.columns.empty:
                 frame = self.status * 0.0
-            if key in ("status", "reserve_up", "reserve_down"):
-                for name in frame.columns.difference(self.dispatch.columns):
-                    raise InputError(
-                        f"Schedule: {key} has {name!r}, which dispatch lacks. {suggest(name, self.dispatch)}"
-                    )
+            stray = frame.columns.difference(self.dispatch.columns) if key in _BY_GENERATOR else []
+            if (name := first_of(stray)) is not None:
+                raise InputError(
+                    f"Schedule: {key} has {name!r}, which dispatch lacks. {suggest(name, self.dispatch)}"
+                )
             object.__setattr__(self, key, frame)
 
     @property
@@ -97,6 +100,17 @@ class Schedule:
     def to_netcdf(self, path: str | PathLike[str]) -> None:
         """Save everything the schedule holds. The file is written whole or not at all."""
         write_fields(vars(self), path)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the objective, its parts and how the solve ended, as values that JSON can hold."""
+        keys = ("objective", "bound", "gap", "termination", "method", "seconds")
+        return {**{key: getattr(self, key) for key in keys}, "costs": self.costs.to_dict()}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return each table that isn't empty, by name."""
+        frames = {key: getattr(self, key) for key in ("dispatch", *_BY_SNAPSHOT)}
+        frames |= {"costs": self.costs.to_frame("cost"), "capacity": self.capacity.to_frame("capacity")}
+        return {key: frame for key, frame in frames.items() if not frame.empty}
 
     def _facts(self) -> dict[str, str]:
         facts = {"size": f"{len(self.snapshots)} snapshots, {self.dispatch.shape[1]} generators"}
@@ -149,7 +163,8 @@ def _numbers(key: str, frame: Any, snapshots: pd.Index | None) -> pd.DataFrame:
             f"Schedule: {key} is a {type(frame).__name__}. Give a DataFrame of snapshots by names."
         )
     for labels in (frame.index, frame.columns):
-        for label in labels[labels.duplicated()]:
+        if labels.has_duplicates:
+            label = labels[labels.duplicated()][0]
             raise InputError(f"Schedule: {key} has {label!r} twice. Keep one.")
     if snapshots is not None:
         if len(frame) != len(snapshots) or not snapshots.isin(frame.index).all():
@@ -157,7 +172,8 @@ def _numbers(key: str, frame: Any, snapshots: pd.Index | None) -> pd.DataFrame:
         frame = frame.reindex(snapshots)
     numeric = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
     numbers = (frame if numeric else frame.apply(pd.to_numeric, errors="coerce")).astype(float)
-    for t, i in np.argwhere(~np.isfinite(numbers.to_numpy()))[:1]:
+    if (fault := first_of(np.argwhere(~np.isfinite(numbers.to_numpy())))) is not None:
+        t, i = fault
         raise InputError(
             f"Schedule: {key} of {frame.columns[i]!r} is {frame.iat[t, i]} at {frame.index[t]}. "
             "Give a number."

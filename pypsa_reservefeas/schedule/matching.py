@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.errors import InputError, first_of, suggest
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array, Assets, Sized
 from pypsa_reservefeas.rules import Rules
@@ -44,7 +44,7 @@ def match_snapshots(n: pypsa.Network, schedule: Schedule) -> tuple[pd.Index, np.
         labels = labels if times.hasnans else times
     found = np.asarray(snapshots.get_indexer(labels))
     if len(found) and (found >= 0).all():
-        for gap in np.setdiff1d(np.arange(found.min(), found.max()), found)[:1]:
+        if (gap := first_of(np.setdiff1d(np.arange(found.min(), found.max()), found))) is not None:
             raise InputError(f"The schedule skips the snapshot {snapshots[gap]}. Give it a row for each.")
         return snapshots[np.sort(found)], np.argsort(found)
     shifted = dated and (found >= 0).any()
@@ -63,7 +63,7 @@ def match_names(n: pypsa.Network, key: str, frame: pd.DataFrame, assets: Assets)
     frame = frame.rename(columns=str)
     c = assets.component
     known = n.components[c].static.index.unique(-1)
-    for name in frame.columns.difference(known):
+    if (name := first_of(frame.columns.difference(known))) is not None:
         raise InputError(
             f"The schedule's {key} has {c} {name!r}, which the network lacks. {suggest(name, known)}"
         )
@@ -105,7 +105,7 @@ def check_same_system(n: pypsa.Network, other: pypsa.Network) -> None:
             "Give both the same."
         )
     ours, theirs = (network.generators.index.unique(-1) for network in (n, other))
-    for name in ours.symmetric_difference(theirs):
+    if (name := first_of(ours.symmetric_difference(theirs))) is not None:
         raise InputError(
             f"Generator {name!r} is in only one of the network and the test network. Put it in both."
         )

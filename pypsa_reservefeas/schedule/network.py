@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.stored import (
     KEY,
@@ -138,7 +138,8 @@ def _stock_fields(n: pypsa.Network) -> dict[str, Any]:
     for key, component in (("link_status", "Link"), ("status", "Generator")):
         table = Table(n, component, solved)
         status, committable = table.series("status", 1).round(6) + 0.0, table.flag("committable")
-        for _, _, i in np.argwhere((status != status[:1]) & committable)[:1]:
+        if (fault := first_of(np.argwhere((status != status[:1]) & committable))) is not None:
+            _, _, i = fault
             raise InputError(
                 f"{component} {table.names[i]!r} is committed differently in each scenario: stock PyPSA "
                 "foresees which one comes, so this is no day-ahead decision. Solve with the hook, or without "

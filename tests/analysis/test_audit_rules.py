@@ -96,9 +96,12 @@ def test_a_consumer_gives_up_reserve_by_taking_less():
     assert broken(rf.audit(n, by_hand([30], up=[14], down=[70]), NO_RESERVE)) == {("range_down", 0, "g"): 4}
 
 
+READERS = ("arrays.py", "matching.py")
+
+
 def test_the_audit_imports_neither_the_formulation_nor_the_solver():
     folder = Path(analysis.__file__).parent
-    files = [*(folder / "auditing").glob("*.py"), folder / "plan.py", folder / "matching.py"]
+    files = [*(folder / "auditing").glob("*.py"), *(folder.parent / "schedule" / f for f in READERS)]
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))]
     modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
     used = {parts[1] for parts in modules if parts[0] == "pypsa_reservefeas" and len(parts) > 1}

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import pypsa_reservefeas as rf
-from pypsa_reservefeas import analysis
+from pypsa_reservefeas import analysis, defaults
 from pypsa_reservefeas.analysis.comparison import expected
-from pypsa_reservefeas.analysis.comparison.result import tabulate
+from pypsa_reservefeas.analysis.comparison.comparison_result import tabulate
 from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
 from pypsa_reservefeas.problem import read_problem
 from tests.analysis.small import NO_RESERVE
@@ -92,7 +92,7 @@ def test_the_expected_day_averages_columns_and_series():
 
 
 def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch):
-    monkeypatch.setattr(expected, "TEST_DAYS", 3)
+    monkeypatch.setattr(defaults, "TEST_DAYS", 3)
     n = rf.ieee24(2, seed=5)
     n.generators["redispatch_cost"] = 17.0
     fresh = expected.fresh_days(n)

@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from math import nan
 
 import netCDF4
@@ -136,3 +137,11 @@ def test_from_a_network_that_stock_pypsa_solved():
     assert schedule.dispatch.to_dict("list") == {"g": exactly([0, 100]), "peak": exactly([20, 20])}
     assert schedule.reserve_up.to_dict("list") == {"g": [0, 0]}
     assert schedule.objective == exactly(1000 + 40 * 50)
+
+
+def test_summary_and_tables():
+    schedule = rf.Schedule(STATUS, DISPATCH, objective=200.0, bound=150.0, costs=pd.Series({"energy": 200.0}))
+    summary = json.loads(json.dumps(schedule.summary()))
+    assert (summary["gap"], summary["costs"]) == (0.25, {"energy": 200})
+    assert list(schedule.tables()) == ["dispatch", "status", "reserve_up", "reserve_down", "costs"]
+    assert schedule.tables()["dispatch"]["wind"].tolist() == [5, 9]

@@ -17,14 +17,14 @@ from pypsa_reservefeas.schedule.arrays import Plan
 class Audit(Result):
     """The result of `audit`.
 
-    Attributes
-    ----------
-    violations : a row for each rule, snapshot and name that is broken, at its worst scenario.
-    undeliverable : reserve that can't be delivered, by snapshot, unit, direction and cause.
-    stranded : reserve behind congested lines, by snapshot, product and unit. It is a separate figure.
-    requirement, shortfall : MW needed and MW missing, by snapshot and product.
-    solution_checked : whether the network held this schedule's solution.
-    notes : what could not be checked.
+    Attributes:
+        violations: A row for each rule, snapshot and name that is broken, at its worst scenario.
+        undeliverable: MW and MWh that can't be delivered, by snapshot, unit, direction and cause.
+        stranded: MW and MWh behind congested lines, by snapshot, product and unit. It is a separate figure.
+        requirement: MW needed, by snapshot and product.
+        shortfall: MW missing, likewise.
+        solution_checked: Whether the network held this schedule's solution.
+        notes: What could not be checked.
     """
 
     violations: pd.DataFrame
@@ -38,6 +38,7 @@ class Audit(Result):
 
     @property
     def ok(self) -> bool:
+        """Whether no rule is broken."""
         return self.violations.empty
 
     @property
@@ -55,22 +56,27 @@ class Audit(Result):
 
     @property
     def reserve_mwh(self) -> float:
+        """MWh of reserve bought, up and down together."""
         return float(self.reserve_by_unit.sum())
 
     @property
     def undeliverable_mwh(self) -> float:
+        """The least MWh of reserve to withdraw for the rest to keep every rule."""
         return float(self.undeliverable["mwh"].sum())
 
     @property
     def undeliverable_share(self) -> float:
+        """The undeliverable reserve, as a fraction of that bought."""
         return self.undeliverable_mwh / self.reserve_mwh if self.reserve_mwh else 0.0
 
     @property
     def stranded_mwh(self) -> float:
+        """MWh of reserve behind congested lines."""
         return float(self.stranded["mwh"].sum())
 
     @property
     def shortfall_mwh(self) -> float:
+        """MWh by which the requirements are missed."""
         return float((self.shortfall.to_numpy() * self._plan.problem.hours[0]).sum())
 
     @property

@@ -30,12 +30,11 @@ def audit(
 ) -> Audit:
     """Check a schedule from anywhere against every rule at level `full`, and find its undeliverable reserve.
 
-    Parameters
-    ----------
-    n : the network. If it holds this schedule's solution, redispatch, balance and flows are checked too.
-    rules : give the products, `lookahead` and `firm_renewables`; their level is ignored. The default is
-        the rules that the schedule was solved under, or else the package's.
-    tolerance : MW by which a rule may be exceeded. Raise it for tables that were rounded.
+    Args:
+        n: The network. If it holds this schedule's solution, redispatch, balance and flows are checked too.
+        rules: Give the products, `lookahead` and `firm_renewables`; their level is ignored. The default is
+            the rules that the schedule was solved under, or else the package's.
+        tolerance: MW by which a rule may be exceeded. Raise it for tables that were rounded.
     """
     tolerance = checks.amount("tolerance", tolerance)
     plan = read_plan(n, schedule, rules)

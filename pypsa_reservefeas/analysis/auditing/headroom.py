@@ -26,11 +26,12 @@ from pypsa_reservefeas.schedule.arrays import read_plan
 class Deliverable(Result):
     """The result of `deliverable_reserve`.
 
-    Attributes
-    ----------
-    up, down : the most MW that each unit could deliver in each snapshot, with nothing called in the others.
-    total : their sums, beside the requirements.
-    coverage : the largest multiple of the requirements that could be held in all snapshots at once.
+    Attributes:
+        up: The most MW that each unit could deliver in each snapshot, with nothing called in the
+            others.
+        down: The same, downward.
+        total: Their sums in MW, beside the requirements.
+        coverage: The largest multiple of the requirements that could be held in all snapshots at once.
     """
 
     up: pd.DataFrame

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas import api, checks
+from pypsa_reservefeas import api, checks, defaults
 from pypsa_reservefeas.analysis.auditing import Audit, audit
+from pypsa_reservefeas.analysis.comparison.comparison_result import CASES, Comparison, in_money, tabulate
 from pypsa_reservefeas.analysis.comparison.expected import expected_day, fresh_days
 from pypsa_reservefeas.analysis.comparison.foresight import foresee
-from pypsa_reservefeas.analysis.comparison.result import CASES, Comparison, in_money, tabulate
 from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
 from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.evaluation import Evaluation, evaluate
@@ -30,7 +30,7 @@ from pypsa_reservefeas.schedule.arrays import read_plan
 from pypsa_reservefeas.schedule.matching import check_network, check_same_system, plain_rules
 
 logger = logging.getLogger(__name__)
-GAP = 1e-3
+GAP = defaults.GAP
 
 
 def run_comparison(
@@ -38,7 +38,7 @@ def run_comparison(
     rules: Rules | None = None,
     *,
     test: pypsa.Network | Literal[False] | None = None,
-    gap: float = GAP,
+    gap: float = defaults.GAP,
     time_limit: float | None = None,
     release_reserves: bool = False,
     client: Any = None,
@@ -50,9 +50,9 @@ def run_comparison(
         raise UnsupportedError(
             "The comparison is of expected costs. Use a network without a risk preference."
         )
-    limit = None if time_limit is None else checks.amount("time_limit", time_limit, finite=False)
+    gap, limit = checks.stopping(gap, time_limit)
     release = checks.flag("release_reserves", release_reserves)
-    study = _Study(n, plain_rules(rules), checks.fraction("gap", gap), limit, client)
+    study = _Study(n, plain_rules(rules), gap, limit, client)
     problem = read_problem(n, study.rules)
     check_solvable(problem)
     unseen = fresh_days(n) if test is None else None if test is False else test
@@ -67,9 +67,10 @@ def run_comparison(
                 study.level(case)
             else:
                 with study.optional(f"{CASES[case]} is missing"):
-                    study.foresight(problem, advance) if case == "foresight" else study.stock(
-                        case, day, problem
-                    )
+                    if case == "foresight":
+                        study.foresight(problem, advance)
+                    else:
+                        study.stock(case, day, problem)
             advance(1)
         if unseen is not None:
             advance(0, "Trying the schedules on the test scenarios")
@@ -83,22 +84,42 @@ def run_comparison(
     return Comparison(table, study.schedules, study.audits, study.tested, tuple(study.notes))
 
 
-def compare(n: pypsa.Network, rules: Rules | None = None, **options: Any) -> pd.DataFrame:
+def compare(
+    n: pypsa.Network,
+    rules: Rules | None = None,
+    *,
+    test: pypsa.Network | Literal[False] | None = None,
+    gap: float = defaults.GAP,
+    time_limit: float | None = None,
+    release_reserves: bool = False,
+    client: Any = None,
+    progress: Progress = True,
+) -> pd.DataFrame:
     """Return a table of stock PyPSA without and with headroom, the three levels, and perfect foresight.
 
     Differences are from level `none`. One that the solver's gap could explain has `resolved` False.
 
-    Parameters
-    ----------
-    rules : the products and prices; their level is ignored.
-    test : the network under other scenarios, on which each schedule is evaluated. By default the IEEE case
-        draws fresh ones. False is no test.
-    gap, time_limit : for each solve.
-    release_reserves : whether the test may use the reserves, as in `evaluate`.
-    client : a `dask.distributed.Client`.
-    progress : show it, or call a function with the steps done and their total.
+    Args:
+        rules: The products and prices; their level is ignored.
+        test: The network under other scenarios, on which each schedule is evaluated. By default the IEEE case
+            draws fresh ones. False is no test.
+        gap: The relative gap at which each solve stops.
+        time_limit: Seconds for each solve.
+        release_reserves: Whether the test may use the reserves, as in `evaluate`.
+        client: A `dask.distributed.Client`.
+        progress: Show it, or call a function with the steps done and their total.
     """
-    return run_comparison(n, rules, **options).table
+    comparison = run_comparison(
+        n,
+        rules,
+        test=test,
+        gap=gap,
+        time_limit=time_limit,
+        release_reserves=release_reserves,
+        client=client,
+        progress=progress,
+    )
+    return comparison.table
 
 
 @dataclass
@@ -106,7 +127,7 @@ class _Study:
     n: pypsa.Network
     rules: Rules
     gap: float
-    time_limit: float | None
+    time_limit: float
     client: Any
     rows: dict[str, dict[str, float]] = field(default_factory=dict)
     gaps: dict[str, float] = field(default_factory=dict)

@@ -18,9 +18,7 @@ from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 
 
-def foresee(
-    n: pypsa.Network, rules: Rules, gap: float, time_limit: float | None, client: Any
-) -> Iterator[Schedule]:
+def foresee(n: pypsa.Network, rules: Rules, gap: float, time_limit: float, client: Any) -> Iterator[Schedule]:
     """Yield each scenario's own schedule, in order, without the log lines and warnings for each."""
     quiet = {"solver": logging.WARNING, "schedule.outcome": logging.ERROR}
     logs = {logging.getLogger(f"pypsa_reservefeas.{name}"): least for name, least in quiet.items()}
@@ -35,7 +33,7 @@ def foresee(
 
 
 def _schedules(
-    n: pypsa.Network, rules: Rules, gap: float, time_limit: float | None, client: Any
+    n: pypsa.Network, rules: Rules, gap: float, time_limit: float, client: Any
 ) -> Iterator[Schedule]:
     rules = replace(rules, level="none", reserves=(), method="auto")
     if beyond_problem(n, n.snapshots):
@@ -54,5 +52,5 @@ def _schedules(
                 future.cancel()
 
 
-def _solve(day: Problem, gap: float, time_limit: float | None) -> Schedule:
+def _solve(day: Problem, gap: float, time_limit: float) -> Schedule:
     return solve_program(formulate(day), gap, time_limit)

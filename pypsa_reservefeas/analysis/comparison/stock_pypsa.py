@@ -11,7 +11,7 @@ import pypsa
 import xarray as xr
 
 from pypsa_reservefeas import hook
-from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
+from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Fleet, Problem, Product
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule import Schedule
@@ -19,7 +19,7 @@ from pypsa_reservefeas.schedule import Schedule
 SHEDDING = " (shedding)"
 
 
-def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: float | None) -> Schedule:
+def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: float) -> Schedule:
     """Call `n.optimize()` on a copy of `day`, with headroom for the products of `problem`, if it has any."""
     if problem.products:
         _check_holders(problem.holders[0])
@@ -33,9 +33,7 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         warnings.filterwarnings("ignore", "pandas infers", FutureWarning)  # about PyPSA's options, not ours
         n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
 
-    options: dict[str, Any] = {"mip_rel_gap": gap} | (
-        {} if time_limit is None else {"time_limit": float(time_limit)}
-    )
+    options: dict[str, Any] = {"mip_rel_gap": gap, "time_limit": time_limit}
     if problem.products:
         options["extra_functionality"] = lambda n, snapshots: _add_headroom(n, problem)
     status, condition = hook.quietly_optimize(n, solver_name="highs", **options)
@@ -69,7 +67,7 @@ def _capital_cost(n: pypsa.Network) -> float:
 
 
 def _check_holders(units: Fleet) -> None:
-    for name in units.names[units.extendable]:
+    if (name := first_of(units.names[units.extendable])) is not None:
         raise UnsupportedError(f"Generator {name!r} holds reserve and is extendable.")
     if not len(units):
         raise UnsupportedError("No generator can hold reserve.")

@@ -26,11 +26,11 @@ def mean_interval(values: pd.Series, probability: pd.Series, confidence: float) 
 class Evaluation(Result):
     """The result of `evaluate`. Energies are expectations over the scenarios.
 
-    Attributes
-    ----------
-    scenarios : probability, costs, and MWh shed, curtailed and spilled. `cost` includes the day-ahead cost.
-    snapshots : expected MW shed, curtailed and spilled, and the probability of shedding.
-    shortfall_mwh : what the schedule leaves open of its soft requirements.
+    Attributes:
+        scenarios: Probability, costs, and MWh shed, curtailed and spilled. `cost` includes the day-ahead
+            cost.
+        snapshots: Expected MW shed, curtailed and spilled, and the probability of shedding.
+        shortfall_mwh: What the schedule leaves open of its soft requirements.
     """
 
     scenarios: pd.DataFrame
@@ -44,14 +44,17 @@ class Evaluation(Result):
 
     @property
     def costs(self) -> pd.Series:
+        """The cost of each scenario, in money. It includes the day-ahead cost."""
         return self.scenarios["cost"]
 
     @property
     def probability(self) -> pd.Series:
+        """The probability of each scenario."""
         return self.scenarios["probability"]
 
     @property
     def expected_cost(self) -> float:
+        """The mean cost, in money."""
         return float(self.probability @ self.costs)
 
     @property
@@ -78,10 +81,12 @@ class Evaluation(Result):
 
     @property
     def worst_cost(self) -> float:
+        """The cost of the dearest scenario."""
         return float(self.costs.max())
 
     @property
     def energy_not_served_mwh(self) -> float:
+        """Expected MWh of load shed."""
         return float(self.probability @ self.scenarios["shed_mwh"])
 
     @property
@@ -91,10 +96,12 @@ class Evaluation(Result):
 
     @property
     def curtailment_mwh(self) -> float:
+        """Expected MWh of wind and sun left unused."""
         return float(self.probability @ self.scenarios["curtailed_mwh"])
 
     @property
     def overgeneration_mwh(self) -> float:
+        """Expected MWh of surplus that nothing could absorb."""
         return float(self.probability @ self.scenarios["spilled_mwh"])
 
     def summary(self) -> dict[str, float | int | str]:

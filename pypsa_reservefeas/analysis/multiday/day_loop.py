@@ -13,7 +13,7 @@ from pypsa_reservefeas.analysis.multiday.boundary_constraints import continue_ca
 from pypsa_reservefeas.analysis.multiday.carried_state import carry_over
 from pypsa_reservefeas.analysis.multiday.saved_days import SavedDay
 from pypsa_reservefeas.analysis.solving import solve_program, uninterrupted
-from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, UnsupportedError
+from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, UnsupportedError, first_of
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.rules import Rules
@@ -40,12 +40,12 @@ def solve_days(
     A day without a schedule stops the loop, with its error. The joined objective is the sum of the days'.
     It has no bound, since no day looks ahead to the next.
 
-    Parameters
-    ----------
-    days : a network for each day, or one long network, to be cut into days of `horizon` snapshots (24).
-    folder : where each day is saved as it ends. A later call with the same folder goes on from there.
-    gap, time_limit : for each day.
-    progress : show a bar, or call a function with the days done and their total.
+    Args:
+        days: A network for each day, or one long network, to be cut into days of `horizon` snapshots (24).
+        folder: Where each day is saved as it ends. A later call with the same folder goes on from there.
+        gap: The relative gap at which each day's solve stops.
+        time_limit: Seconds for each day.
+        progress: Show a bar, or call a function with the days done and their total.
     """
     rules = plain_rules(rules)
     gap, limit = checks.stopping(gap, time_limit)
@@ -96,7 +96,7 @@ def _solve(
     n: pypsa.Network, problem: Problem, before: Plan | None, gap: float, limit: float, client: Any
 ) -> Schedule:
     for assets in (problem.generators, problem.links, problem.storage, problem.stores, *problem.branches):
-        for name in assets.names[assets.extendable]:
+        if (name := first_of(assets.names[assets.extendable])) is not None:
             raise UnsupportedError(
                 f"{assets.component} {name!r} is extendable, so each day would size it anew. Fix its size."
             )

@@ -22,7 +22,7 @@ from pypsa_reservefeas.report.page import (
     tenths,
 )
 from pypsa_reservefeas.report.pages.sections import bands, cautions, delivery, scope, undeliverable_fact
-from pypsa_reservefeas.report.plot.delivery import CAUSES
+from pypsa_reservefeas.report.plot.delivery_plots import CAUSES
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:

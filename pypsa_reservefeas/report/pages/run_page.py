@@ -31,7 +31,7 @@ from pypsa_reservefeas.report.pages.sections import (
     undeliverable_fact,
 )
 from pypsa_reservefeas.report.plot.colours import KINDS
-from pypsa_reservefeas.report.plot.schedule import ROOMY
+from pypsa_reservefeas.report.plot.schedule_plots import ROOMY
 from pypsa_reservefeas.report.totals import by_asset, unit_totals
 from pypsa_reservefeas.schedule import Schedule
 

@@ -19,6 +19,7 @@ CASES = {
     "full": "Level full",
     "foresight": "Perfect foresight",
 }
+"""The label of each row of the comparison."""
 BASE = "none"
 COLUMNS = [
     *("day_ahead_cost", "expected_cost", "bound", "committed_hours", "thermal_mwh", "reserve_units"),
