@@ -12,6 +12,7 @@ from pypsa_reservefeas.analysis.settled import check_restated, day_ahead_values
 from pypsa_reservefeas.errors import InfeasibleError, UnsupportedError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem.data import Array, Assets
+from pypsa_reservefeas.problem.power_flow import dense_factors
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
@@ -140,7 +141,7 @@ class _Market:
         for branches in self.problem.branches:
             for name, rows in self.program.rows.items():
                 if rows.role == "line" and name.startswith(f"{branches.component}-"):
-                    price = price + self.dual(name, len(branches)) @ branches.ptdf.T
+                    price = price + self.dual(name, len(branches)) @ dense_factors(self.problem, branches).T
         return price
 
     def reserve(self, product: str) -> Array:

@@ -11,6 +11,7 @@ from pypsa_reservefeas.formulation.algebra import Expr, Relation, times, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.storage import Operation
 from pypsa_reservefeas.problem.data import Array, Fleet
+from pypsa_reservefeas.problem.power_flow import dense_factors
 
 Injection = tuple[Array, Expr]  # buses, and MW into them
 
@@ -59,7 +60,9 @@ def _connect(program: Program, injections: list[Injection]) -> list[Expr]:
     program.add("Bus-nodal_balance", pd.Index(problem.buses[first]), surplus.equals(0), role="balance")
     flows = []
     for branches in problem.branches:
-        flows.append(flow := total(power @ branches.ptdf[bus] for bus, power in injections))
+        flows.append(
+            flow := total(power @ dense_factors(problem, branches)[bus] for bus, power in injections)
+        )
         limit = times(branches.max_pu, branches.size)
         program.add(f"{branches.component}-fix-s", branches.names, Relation(flow, -limit, limit), role="line")
         program.derived[f"{branches.component}-s"] = branches.names, flow

@@ -10,6 +10,7 @@ from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings
 from pypsa_reservefeas.formulation.units import Units
 from pypsa_reservefeas.problem.data import Array, Branches, Problem, Product
+from pypsa_reservefeas.problem.power_flow import dense_factors
 
 
 def require(
@@ -60,7 +61,8 @@ def deliver(
     problem, sign = program.problem, 1 if product.direction == "up" else -1
     sink = _sink_factors(problem, product, branches)
     shifts = [
-        h.held[product.name] @ (branches.ptdf[h.assets.bus] - sink[:, :, problem.island[h.assets.bus]])
+        h.held[product.name]
+        @ (dense_factors(problem, branches)[h.assets.bus] - sink[:, :, problem.island[h.assets.bus]])
         for h in holdings
     ]
     called, limit = flow + sign * total(shifts), branches.max_pu * size
@@ -82,4 +84,6 @@ def _sink_factors(problem: Problem, product: Product, branches: Branches) -> Arr
     shares = weights / (weights @ members)[..., problem.island]
     if np.allclose(shares, shares[:1], rtol=0, atol=1e-12):
         shares = shares[:1]
-    return np.stack([shares[..., inside] @ branches.ptdf[inside] for inside in members.T], axis=2)
+    return np.stack(
+        [shares[..., inside] @ dense_factors(problem, branches)[inside] for inside in members.T], axis=2
+    )

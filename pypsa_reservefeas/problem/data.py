@@ -168,7 +168,16 @@ class Loads(Assets):
 class Branches(Sized):
     """Lines or transformers."""
 
-    ptdf: NDArray[np.float64]  # (bus, name): flow for 1 MW fed in at the bus, taken out at its island's first
+    bus0: Array
+    bus1: Array
+    impedance: Array  # per unit: the reactance or, in a DC grid, the resistance
+    shift_min: Array  # of the phase, in degrees
+    shift_max: Array
+
+    @property
+    def shifter(self) -> Array:
+        """Which branches have a phase shift that each scenario chooses."""
+        return (self.shift_min < self.shift_max).any(axis=(0, 1))
 
 
 @dataclass(frozen=True)

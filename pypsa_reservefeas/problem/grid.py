@@ -1,15 +1,16 @@
-"""Reads buses, lines and transformers into islands and power transfer distribution factors."""
+"""Reads lines and transformers, with the values that PyPSA derives for them, and finds the islands."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pypsa
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.problem.assets import read_size
-from pypsa_reservefeas.problem.data import Array, Branches
+from pypsa_reservefeas.problem.data import Array, Branches, squeezed
+from pypsa_reservefeas.problem.power_flow import PowerFlow, incidence
 from pypsa_reservefeas.problem.table import Table
 
 _ELECTRICAL_COLUMNS = ("bus0", "bus1", "type", "x", "r", "g", "b", "s_nom", "length", "num_parallel", "model")
@@ -19,57 +20,76 @@ _TAP_COLUMNS = ("tap_ratio", "tap_side", "tap_position")
 def read_grid(n: pypsa.Network, buses: Table) -> tuple[Array, tuple[Branches, ...]]:
     """Return each bus's island, and the lines and the transformers."""
     tables = [Table(n, component, buses.snapshots) for component in ("Line", "Transformer")]
-    start, end = (
-        np.concatenate([t.position(side, buses.names) for t in tables]) for side in ("bus0", "bus1")
+    starts, ends = ([table.position(side, buses.names) for table in tables] for side in ("bus0", "bus1"))
+    joined = abs(incidence(np.concatenate(starts), np.concatenate(ends), len(buses.names)))
+    island = connected_components(joined.T @ joined, directed=False)[1]
+    alternating = buses.text("carrier")[np.unique(island, return_index=True)[1]][island] == "AC"
+
+    derived = _derived_values(n, buses, tables)
+    _take_from_types(tables[1], derived[1])
+    branches = tuple(
+        Branches(
+            **read_size(table, "s"),
+            **_read_shift(table),
+            bus0=bus0,
+            bus1=bus1,
+            impedance=np.where(alternating[bus0], values["x_pu_eff"], values["r_pu_eff"]).astype(float),
+        )
+        for table, values, bus0, bus1 in zip(tables, derived, starts, ends, strict=True)
     )
-    count = np.arange(len(start))
-    incidence = sparse.csc_array(
-        (np.repeat([1.0, -1.0], len(start)), (np.tile(count, 2), np.concatenate([start, end]))),
-        shape=(len(start), len(buses.names)),
-    )
-    island = connected_components(abs(incidence).T @ abs(incidence), directed=False)[1]
-    first = np.unique(island, return_index=True)[1]
-    reactance, resistance = _impedances(n, buses, tables)
-    impedance = np.where(buses.text("carrier")[first][island[start]] == "AC", reactance, resistance)
-    ptdf = np.split(_ptdf(incidence, impedance, first), [len(tables[0].names)], axis=1)
-    return island, tuple(Branches(**read_size(t, "s"), ptdf=p) for t, p in zip(tables, ptdf, strict=True))
+    return island, _with_known_impedances(branches, island)
 
 
-def _ptdf(incidence: sparse.csc_array, impedance: Array, reference: Array) -> Array:
-    """Solve Kirchhoff's two laws together, which also holds for a branch of no impedance."""
-    n_branches, n_buses = incidence.shape
-    ptdf = np.zeros((n_buses, n_branches))
-    if not n_branches:
-        return ptdf
-    free = np.setdiff1d(np.arange(n_buses), reference)
-    drop = sparse.diags_array(impedance / (np.abs(impedance).max() or 1))
-    laws = sparse.block_array([[drop, -incidence[:, free]], [incidence[:, free].T, None]], format="csc")
-    try:
-        ptdf[free] = splu(laws).solve(np.eye(laws.shape[0], len(free), -n_branches))[:n_branches].T
-    except RuntimeError:
+def _read_shift(table: Table) -> dict[str, Array]:
+    """A phase shifter's angle is chosen in each scenario. Any other branch has one given angle."""
+    least, most, given = (table.series(f"phase_shift{end}", 0) for end in ("_min", "_max", ""))
+    chosen = least < most
+    return {
+        "shift_min": squeezed(np.where(chosen, least, given)),
+        "shift_max": squeezed(np.where(chosen, most, given)),
+    }
+
+
+def _with_known_impedances(branches: tuple[Branches, ...], island: Array) -> tuple[Branches, ...]:
+    """A transformer's impedance is per unit of its s_nom, which may be 0. Outside loops any value does."""
+    unknown = np.flatnonzero(~np.isfinite(np.concatenate([part.impedance for part in branches])))
+    known = [part.impedance[np.isfinite(part.impedance)] for part in branches]
+    typical = np.abs(np.concatenate(known)).max(initial=0) or 1.0
+    branches = tuple(
+        replace(part, impedance=np.where(np.isfinite(part.impedance), part.impedance, typical))
+        for part in branches
+    )
+    if len(in_loop := unknown[~PowerFlow(branches, island).bridges(unknown)]):
+        component, name = [(part.component, name) for part in branches for name in part.names][in_loop[0]]
         raise InputError(
-            "The lines form a loop with no impedance, so their flows are undefined. "
-            "Give each Line its x (its r, between DC buses), or use a Link."
-        ) from None
-    return np.where(np.abs(ptdf) > 1e-12, ptdf, 0.0)
+            f"{component} {name!r} lies in a loop, and its impedance per unit is not a finite number. Check "
+            "its x and r, the v_nom of its buses and, for a transformer, that s_nom is above 0."
+        )
+    return branches
 
 
-def _impedances(n: pypsa.Network, buses: Table, tables: list[Table]) -> tuple[Array, Array]:
-    """Return reactance and resistance per unit. Like PyPSA, take the first scenario's."""
+def _derived_values(n: pypsa.Network, buses: Table, tables: list[Table]) -> list[pd.DataFrame]:
+    """Return the branches' columns as PyPSA's model sees them. Like PyPSA, take the first scenario's."""
     lines, transformers = tables
     v_nom = buses.number("v_nom")[0, 0]
     if not len(transformers.names) and not (lines.text("type") != "").any():
         base = v_nom[lines.position("bus0", buses.names)] ** 2
-        return lines.finite("x")[0, 0] / base, lines.finite("r")[0, 0] / base
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = pd.DataFrame({f"{key}_pu_eff": lines.finite(key)[0, 0] / base for key in "xr"})
+        return [values, values[:0]]
 
     # PyPSA knows the standard types and transformer models, but changes the network that it is given.
     scratch = pypsa.Network()
     scratch.add("Bus", buses.names, v_nom=v_nom)
     for table in tables:
-        kind = f"{table.component}Type"
+        kind, used = f"{table.component}Type", table.text("type")
         types = _first_scenario(n.components[kind].static)
-        types = types[types.index.isin(table.text("type"))]
-        if len(types):
+        if len(lacking := np.flatnonzero((used != "") & ~np.isin(used, types.index))):
+            name, wanted = table.names[lacking[0]], str(used[lacking[0]])
+            raise InputError(
+                f"{table.component} {name!r} has the unknown type {wanted!r}. {suggest(wanted, types.index)}"
+            )
+        if len(types := types[types.index.isin(used)]):
             scratch.add(kind, types.index, overwrite=True, **types)
         if len(table.names):
             columns = table.static.columns.intersection(_ELECTRICAL_COLUMNS + _TAP_COLUMNS)
@@ -77,9 +97,18 @@ def _impedances(n: pypsa.Network, buses: Table, tables: list[Table]) -> tuple[Ar
                 table.component, table.names, **_first_scenario(table.static).loc[table.names, columns]
             )
     scratch.calculate_dependent_values()
-    found = [scratch.components[t.component].static.loc[t.names, ["x_pu_eff", "r_pu_eff"]] for t in tables]
-    reactance, resistance = np.concatenate([frame.to_numpy(dtype=float) for frame in found]).T
-    return reactance, resistance
+    return [scratch.components[table.component].static.loc[table.names] for table in tables]
+
+
+def _take_from_types(transformers: Table, derived: pd.DataFrame) -> None:
+    """Let the table see the rating and the phase shift that a standard type overrides."""
+    if not len(derived) or not len(typed := derived[derived["type"] != ""]):
+        return
+    static = transformers.static.copy()
+    names = static.index.get_level_values(-1)
+    for column in ("s_nom", "phase_shift"):
+        static[column] = np.where(names.isin(typed.index), typed[column].reindex(names), static[column])
+    transformers.static = static
 
 
 def _first_scenario(static: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged, mw
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.power_flow import PowerFlow
 
 
 def check_solution(solution: Solution) -> Iterator[Excess]:
@@ -75,11 +76,10 @@ def _grid(solution: Solution) -> Iterator[Excess]:
     surplus = fed + _ports(solution, "Link") + _ports(solution, "Process") + received
     yield Excess("balance", "Bus", problem.buses, np.abs(surplus))
 
-    transformers = solution.table("Transformer")
-    shifted = transformers.series("phase_shift", 0).any()
-    shifted |= (transformers.number("phase_shift_min") < transformers.number("phase_shift_max")).any()
-    for branches in problem.branches:
+    laws = PowerFlow(problem.branches, problem.island)
+    lawful = np.split(laws.flows(-received, laws.fixed_shift), [len(problem.branches[0])], axis=2)
+    for branches, expected in zip(problem.branches, lawful, strict=True):
         c, flow = branches.component, solution.result(branches.component, "p0")
         yield Excess("line_limit", c, branches.names, np.abs(flow) - mw(branches.max_pu, branches.size))
-        if not shifted:
-            yield Excess("power_flow", c, branches.names, np.abs(flow + received @ branches.ptdf))
+        if not problem.branches[1].shifter.any():
+            yield Excess("power_flow", c, branches.names, np.abs(flow - expected))

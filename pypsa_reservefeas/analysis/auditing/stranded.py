@@ -11,6 +11,7 @@ from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import NOISE, by_snapshot, solve_lp
 from pypsa_reservefeas.problem import Problem, Product
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.power_flow import PowerFlow
 from pypsa_reservefeas.schedule.arrays import Plan
 
 
@@ -19,7 +20,7 @@ class Grid:
 
     def __init__(self, plan: Plan, solution: Solution | None) -> None:
         self.plan, problem = plan, plan.problem
-        self.ptdf = np.concatenate([branches.ptdf for branches in problem.branches], axis=1)
+        self.laws = PowerFlow(problem.branches, problem.island)
         self.bus = np.concatenate([holding.assets.bus for holding in plan.holdings])
         self.limit = _joined([mw(branches.max_pu, branches.size) for branches in problem.branches])
         if solution:
@@ -28,10 +29,11 @@ class Grid:
             fleet, everywhere = problem.generators, np.ones(len(problem.buses), bool)
             fed = at_buses(fleet.gain * plan.dispatch, fleet.bus, len(problem.buses))
             self.flow = self._sent(fed, _load_shares(problem, everywhere))
+            self.flow = self.flow + self.laws.flows(0 * fed, self.laws.fixed_shift)
 
     def _sent(self, fed: Array, shares: Array) -> Array:
         """Return the flows when what is fed in at the buses is taken out by each island's loads."""
-        return (fed - shares * _island_sums(self.plan.problem, fed)) @ self.ptdf
+        return self.laws.flows(fed - shares * _island_sums(self.plan.problem, fed))
 
     def _held(self, product: Product) -> Array:
         return np.concatenate([holding.held[product.name] for holding in self.plan.holdings], axis=2).clip(
@@ -39,7 +41,7 @@ class Grid:
         )
 
     def _called(self, product: Product, shares: Array) -> Array:
-        fed = at_buses(self._held(product), self.bus, len(self.ptdf))
+        fed = at_buses(self._held(product), self.bus, len(self.laws.island))
         return self.flow + (1 if product.direction == "up" else -1) * self._sent(fed, shares)
 
     def check_delivery(self, product: Product) -> Iterator[Excess]:
@@ -60,7 +62,7 @@ class Grid:
             called, allowed = np.broadcast_arrays(self._called(product, shares), limit)
             for t in np.flatnonzero((np.abs(called) > allowed + tolerance).any(axis=(0, 2))):
                 units = np.flatnonzero(held[t])
-                fed = np.eye(len(self.ptdf))[self.bus[units], None]
+                fed = np.eye(len(self.laws.island))[self.bus[units], None]
                 relief = self._sent(fed, shares[:, t]) * (1 if product.direction == "up" else -1)
                 lost = _least_withdrawal(relief, called[:, t], allowed[:, t], held[t, units])
                 rows += [

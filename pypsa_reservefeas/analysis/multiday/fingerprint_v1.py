@@ -16,6 +16,7 @@ from pypsa_reservefeas import hook
 from pypsa_reservefeas.analysis.multiday.fingerprint import hash_json, hash_numbers
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Problem, read_problem
+from pypsa_reservefeas.problem.power_flow import PowerFlow
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
 
@@ -66,7 +67,8 @@ def fingerprint_v1(n: pypsa.Network, problem: Problem) -> str | None:
 
 def _dense_ptdfs(problem: Problem) -> list[np.ndarray]:
     """Return the lines' and the transformers' (bus, name) factors, against each island's first bus."""
-    return [branches.ptdf for branches in problem.branches]
+    grid = PowerFlow(problem.branches, problem.island)
+    return np.split(grid.factors(np.arange(len(grid))).T, [len(problem.branches[0])], axis=1)
 
 
 def _options(rules: Rules) -> dict[str, Any]:
