@@ -4,7 +4,8 @@ import copy
 import logging
 import warnings
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.hook.expected_rows import check_model
 from pypsa_reservefeas.hook.extend_model import DEFINITION, graft
 from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.takeover import Takeover
@@ -39,10 +41,20 @@ def attach(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None
     switches = [m.variables[name] for name in ("Generator-status", "Link-status") if name in m.variables]
     relaxed = any(not (v.attrs["binary"] or v.attrs["integer"]) for v in switches)
     program = formulate(problem, standalone=False, relaxed=relaxed)
+    check_model(m, program, lambda: _stock_rows(n, problem.snapshots, relaxed))
     graft(n, program)
     takeover = Takeover(weakref.ref(n), program, beyond_problem(n, problem.snapshots))
     divert(m, takeover)
     return takeover
+
+
+def _stock_rows(n: pypsa.Network, snapshots: pd.Index, relaxed: bool) -> list[str]:
+    """Return the names of the constraints that PyPSA builds by itself. A few snapshots show them all."""
+    with _quietly():
+        model = copy_network(n).optimize.create_model(
+            snapshots[:3], linearized_unit_commitment=relaxed, include_objective_constant=False
+        )
+    return list(model.constraints)
 
 
 def copy_network(n: pypsa.Network) -> pypsa.Network:
@@ -56,19 +68,26 @@ def copy_network(n: pypsa.Network) -> pypsa.Network:
         )
 
 
-def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
-    """Call `n.optimize` without the solver's output, or PyPSA's and linopy's notices."""
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hold back PyPSA's and linopy's notices."""
     loggers = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
-    options = {"solver_name": "highs", "solver_options": {}, "include_objective_constant": False, **options}
     try:
         for logger in loggers:
             logger.setLevel(logging.ERROR)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            return n.optimize(**{"log_to_console": False, "progress": False, **options})
+            yield
     finally:
         for logger, level in loggers.items():
             logger.setLevel(level)
+
+
+def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
+    """Call `n.optimize` without the solver's output, or PyPSA's and linopy's notices."""
+    options = {"solver_name": "highs", "solver_options": {}, "include_objective_constant": False, **options}
+    with _quietly():
+        return n.optimize(**{"log_to_console": False, "progress": False, **options})
 
 
 def solve_copy(

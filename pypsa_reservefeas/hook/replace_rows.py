@@ -17,6 +17,11 @@ _OF_COMMITTABLES = (
 _OF_ALL = r"p-ramp_limit_(up|down)|fix-p-(lower|upper)"
 
 
+def is_replaced(name: str) -> bool:
+    """Return whether the hook takes the units' rows out of this constraint of PyPSA's."""
+    return bool(re.fullmatch(f"(Generator|Link)-({_OF_COMMITTABLES}|{_OF_ALL})", name))
+
+
 def drop_unit_rules(m: Model, program: Program) -> None:
     """PyPSA's ramps forbid schedules that the paper allows, so keeping them would give a wrong optimum."""
     for units in program.problem.holders[:2]:

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.data import Array, Fleet, Injectors, Offer, Problem, Product, squeezed
+from pypsa_reservefeas.problem.carriers import renewable_plants
+from pypsa_reservefeas.problem.data import Array, Injectors, Offer, Problem, Product, squeezed
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.reserve import Reserve
-
-RENEWABLE = ("wind", "solar", "pv")
 
 
 def read_product(option: Reserve, problem: Problem, tables: Mapping[str, Table], electric: Array) -> Product:
@@ -84,17 +83,10 @@ def _requirement(option: Reserve, problem: Problem, zone: Array) -> Array:
     return needed
 
 
-def renewable_plants(fleet: Fleet) -> Array:
-    """Return which are wind and solar plants: by their carriers, or else those whose availability varies."""
-    named = [any(word in carrier.lower() for word in RENEWABLE) for carrier in fleet.carrier]
-    renewable = ~fleet.committable & np.array(named, bool)
-    return renewable if renewable.any() else ~fleet.committable & (np.ptp(fleet.max_pu, axis=(0, 1)) > 0)
-
-
 def _renewable_output(option: Reserve, problem: Problem, zone: Array) -> Array:
-    """Return the expected available MW of wind and solar plants."""
+    """Return the expected available MW of the zone's wind and solar plants."""
     plants = problem.generators
-    renewable = renewable_plants(plants)
+    renewable = renewable_plants(plants, logged=True)
     if not renewable.any():
         raise InputError(
             f"Reserve {option.name!r} has a renewable_share, but no generator is renewable. "
@@ -141,7 +133,9 @@ def check_capability(problem: Problem) -> None:
             most += np.minimum(span, sum(product.offers[component].cap[0] for product in products)).sum(
                 axis=1
             )
-        needed = sum(np.maximum(p.requirement - sum(mw for mw, _ in p.steps), 0) for p in products) + 0 * most
+        needed = sum(
+            np.maximum(p.requirement - sum(mw for mw, _ in p.steps), 0) for p in products
+        ) + np.zeros(len(most))
         label = " and ".join(repr(product.name) for product in products)
         if needed.any() and not most.any():
             raise InputError(

@@ -9,14 +9,18 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import assets
-from pypsa_reservefeas.problem.carriers import electric_buses
+from pypsa_reservefeas.problem.attributes import check_misplaced, check_numbers
+from pypsa_reservefeas.problem.carriers import electric_buses, log_carrier_guess
 from pypsa_reservefeas.problem.data import Array, Problem
+from pypsa_reservefeas.problem.durations import log_hours_guess, read_hours, read_weighting
 from pypsa_reservefeas.problem.grid import read_grid
 from pypsa_reservefeas.problem.products import check_capability, read_product
 from pypsa_reservefeas.problem.start import read_start, warn_outside_range
 from pypsa_reservefeas.problem.support import refuse_unsupported
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
+
+_COMPONENTS = ("Bus", "Generator", "Link", "StorageUnit", "Store", "Load", "Line", "Transformer")
 
 
 def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Problem:
@@ -27,23 +31,24 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
         )
     window = _window(n, snapshots)
     refuse_unsupported(n, window)
-    tables = {c: Table(n, c, window) for c in ("Bus", "Generator", "Link", "StorageUnit", "Store", "Load")}
+    tables = {component: Table(n, component, window) for component in _COMPONENTS}
     buses, generators, links = tables["Bus"].names, tables["Generator"], tables["Link"]
     if not len(generators.names):
         raise InputError("The network has no active generator. Add some, or check that it was read whole.")
+    check_misplaced(tables)
+    check_numbers(tables)
     probability = _probabilities(n)
     electric = electric_buses(tables["Bus"])
     island, branches = read_grid(n, tables["Bus"])
     ports = assets.read_ports(links, buses)
-    storage_hours = _weighting(n, "stores", window)
     problem = Problem(
         rules=rules,
         snapshots=window,
         scenarios=n.scenarios if n.has_scenarios else None,
         probability=probability,
-        weight=_weighting(n, "objective", window),
-        hours=_hours(n, storage_hours),
-        storage_hours=storage_hours,
+        weight=read_weighting(n, "objective", window),
+        hours=read_hours(n, window),
+        storage_hours=read_weighting(n, "stores", window),
         buses=buses,
         island=island,
         generators=assets.read_generators(
@@ -56,6 +61,9 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
         loads=assets.read_loads(tables["Load"], buses),
         branches=branches,
     )
+    log_carrier_guess(tables["Bus"], matters=any(r.buses is None for r in rules.reserves))
+    timed = any(r.response_minutes for r in rules.reserves)
+    log_hours_guess(problem.hours, problem.storage_hours, matters=timed)
     return replace(
         problem, products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves)
     )
@@ -89,19 +97,3 @@ def _probabilities(n: pypsa.Network) -> Array:
             "Give probabilities: 0 or more, summing to 1."
         )
     return weights
-
-
-def _weighting(n: pypsa.Network, column: str, window: pd.Index) -> Array:
-    weights = n.snapshot_weightings[column].loc[window].to_numpy(dtype=float)
-    for t in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
-        raise InputError(f"snapshot_weightings.{column} is {weights[t]:g} at {window[t]}. Give 0 or more.")
-    return weights[None, :, None]
-
-
-def _hours(n: pypsa.Network, storage_hours: Array) -> Array:
-    """PyPSA keeps elapsed time in the `stores` weighting. If it was left at 1, trust the timestamps."""
-    if (storage_hours == 1).all() and isinstance(n.snapshots, pd.DatetimeIndex):
-        steps = n.snapshots.diff()[1:].unique()
-        if len(steps) == 1:
-            return storage_hours * (steps[0] / pd.Timedelta(hours=1))
-    return storage_hours

@@ -7,6 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.problem.attributes import unknown_in_use
 from pypsa_reservefeas.problem.table import Table
 
 _NOMINAL = {"Generator": "p", "Link": "p", "StorageUnit": "p", "Store": "e", "Line": "s", "Transformer": "s"}
@@ -59,6 +60,7 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
         yield "global constraints"
     if not n.components["Process"].static.empty:
         yield "processes"
+    yield from unknown_in_use(n)
     for component, letter in _NOMINAL.items():
         if n.components[component].static.empty:
             continue

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import times
+from pypsa_reservefeas.problem.carriers import renewable_plants
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.products import renewable_plants
 
 logger = logging.getLogger(__name__)
 NOISE = 1e-5  # MW

@@ -23,7 +23,7 @@ from pypsa_reservefeas.analysis.settled import check_complete, check_restated, s
 from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.products import renewable_plants
+from pypsa_reservefeas.problem.carriers import renewable_plants
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
