@@ -108,6 +108,8 @@ def check_numbers(tables: Mapping[str, Table]) -> None:
                 table.require(column, values, np.isfinite, "Give a finite number.")
     for table in (tables["StorageUnit"], tables["Store"]):
         table.require("standing_loss", table.finite("standing_loss"), lambda x: x <= 1, "Give at most 1.")
+    for table in (tables["Line"], tables["Transformer"]):
+        table.require("s_nom", table.number("s_nom"), lambda x: x >= 0, "Give 0 or more.")
     storage, links = tables["StorageUnit"], tables["Link"]
     storage.require("max_hours", storage.number("max_hours"), lambda x: x >= 0, "Give 0 or more.")
     for port in (column[3:] for column in links.static if re.fullmatch(r"bus[1-9]\d*", column)):
