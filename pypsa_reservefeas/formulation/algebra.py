@@ -108,6 +108,13 @@ class Expr:
         """Add up the names."""
         return self @ np.ones((self.shape[1], 1))
 
+    def over_horizon(self) -> Expr:
+        """Add up the snapshots. The result has one."""
+        shape = (1, self.shape[1], self.shape[0] * self.cols.shape[2])
+        cols = np.swapaxes(self.cols, 0, 1).reshape(shape)
+        coefs = np.swapaxes(self.coefs, 1, 2).reshape(len(self.coefs), *shape)
+        return Expr(cols, coefs, self.const.sum(axis=1, keepdims=True))
+
     def value(self, values: Array) -> Array:
         """Evaluate at `values`, which is (scenario or 1, variable)."""
         count = max(len(values), len(self.coefs))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pypsa_reservefeas.formulation.budgets import keep_budget, limit_energy
 from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
@@ -12,6 +13,7 @@ from pypsa_reservefeas.formulation.ramps import limit_ramps
 from pypsa_reservefeas.formulation.ranges import limit_range
 from pypsa_reservefeas.formulation.requirements import deliver, require
 from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
+from pypsa_reservefeas.formulation.set_points import hold_set_points
 from pypsa_reservefeas.formulation.storage import back_storage_reserve, operate_storage
 from pypsa_reservefeas.formulation.units import describe
 from pypsa_reservefeas.problem import Problem
@@ -55,6 +57,10 @@ def formulate(
 
     if standalone:
         flows = define_network_constraints(program, generation.output, transfer.output, storage, shed, spill)
+        hold_set_points(program)
+        limit_energy(program, generation.output)
+        for budget in problem.budgets:
+            keep_budget(program, budget, generation.output)
     else:
         flows = [
             program.variable(f"{b.component}-s", b.names, -np.inf, per_scenario=True, stock=True)

@@ -206,6 +206,28 @@ class Product:
 
 
 @dataclass(frozen=True)
+class Budget:
+    """A global constraint on operation. The last three fields are what a MWh of each member counts."""
+
+    name: str
+    kind: str  # PyPSA's `type`
+    lower: Array  # cubes, infinite on a side that is open
+    upper: Array
+    generators: Array  # of output
+    storage: Array  # of the fall in level from before the horizon to its end
+    stores: Array
+
+
+@dataclass(frozen=True)
+class SetPoint(Assets):
+    """The members of a component that have a set point for one of PyPSA's variables."""
+
+    attribute: str
+    which: Array  # mask over the component's members
+    value: Array  # NaN where none is set
+
+
+@dataclass(frozen=True)
 class Problem:
     rules: Rules
     snapshots: pd.Index
@@ -223,6 +245,12 @@ class Problem:
     stores: Stores
     loads: Loads
     branches: tuple[Branches, ...]
+    generator_hours: Array  # the weighting by which PyPSA adds up a generator's energy
+    energy_min: Array  # MWh of each generator over the horizon; infinite where there is no limit
+    energy_max: Array
+    budgets: tuple[Budget, ...] = ()
+    set_points: tuple[SetPoint, ...] = ()
+    risk: tuple[float, float] | None = None  # alpha and omega of (1 - omega) E[cost] + omega CVaR[cost]
     products: tuple[Product, ...] = ()
 
     @property

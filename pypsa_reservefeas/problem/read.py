@@ -10,17 +10,20 @@ import pypsa
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import assets
 from pypsa_reservefeas.problem.attributes import check_misplaced, check_numbers
+from pypsa_reservefeas.problem.budgets import read_budgets, read_energy_limits
 from pypsa_reservefeas.problem.carriers import electric_buses, log_carrier_guess
 from pypsa_reservefeas.problem.data import Array, Problem
 from pypsa_reservefeas.problem.durations import log_hours_guess, read_hours, read_weighting
 from pypsa_reservefeas.problem.grid import read_grid
 from pypsa_reservefeas.problem.products import check_capability, read_product
+from pypsa_reservefeas.problem.set_points import read_set_points
 from pypsa_reservefeas.problem.start import read_start, warn_outside_range
 from pypsa_reservefeas.problem.support import refuse_unsupported
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
 
 _COMPONENTS = ("Bus", "Generator", "Link", "StorageUnit", "Store", "Load", "Line", "Transformer")
+_WITHOUT_BUS = ("Carrier", "GlobalConstraint")
 
 
 def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Problem:
@@ -31,7 +34,7 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
         )
     window = _window(n, snapshots)
     refuse_unsupported(n, window)
-    tables = {component: Table(n, component, window) for component in _COMPONENTS}
+    tables = {component: Table(n, component, window) for component in _COMPONENTS + _WITHOUT_BUS}
     buses, generators, links = tables["Bus"].names, tables["Generator"], tables["Link"]
     if not len(generators.names):
         raise InputError("The network has no active generator. Add some, or check that it was read whole.")
@@ -41,6 +44,8 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
     electric = electric_buses(tables["Bus"])
     island, branches = read_grid(n, tables["Bus"])
     ports = assets.read_ports(links, buses)
+    energy_min, energy_max = read_energy_limits(generators)
+    risk = n.risk_preference
     problem = Problem(
         rules=rules,
         snapshots=window,
@@ -60,6 +65,12 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
         stores=assets.read_stores(tables["Store"], buses),
         loads=assets.read_loads(tables["Load"], buses),
         branches=branches,
+        generator_hours=read_weighting(n, "generators", window),
+        energy_min=energy_min,
+        energy_max=energy_max,
+        budgets=read_budgets(n, tables),
+        set_points=read_set_points(tables),
+        risk=(float(risk["alpha"]), float(risk["omega"])) if risk else None,
     )
     log_carrier_guess(tables["Bus"], matters=any(r.buses is None for r in rules.reserves))
     timed = any(r.response_minutes for r in rules.reserves)

@@ -7,12 +7,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.problem import budgets
 from pypsa_reservefeas.problem.attributes import unknown_in_use
 from pypsa_reservefeas.problem.table import Table
 
 _NOMINAL = {"Generator": "p", "Link": "p", "StorageUnit": "p", "Store": "e", "Line": "s", "Transformer": "s"}
-_SET_POINTS = ("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set")
-_LIMITS = ("e_sum_min", "e_sum_max", "v_ang_min", "v_ang_max")
+_LIMITS = ("v_ang_min", "v_ang_max", "s_set")
 
 
 def refuse_unsupported(n: pypsa.Network, snapshots: pd.Index) -> None:
@@ -56,8 +56,8 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
     """Name every such feature."""
     if n.has_risk_preference:
         yield "a risk preference"
-    if not n.components["GlobalConstraint"].static.empty:
-        yield "global constraints"
+    if not n.components["GlobalConstraint"].static["type"].isin(budgets.KINDS).all():
+        yield "a global constraint on capacity"
     if not n.components["Process"].static.empty:
         yield "processes"
     yield from unknown_in_use(n)
@@ -65,7 +65,7 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
         if n.components[component].static.empty:
             continue
         table = Table(n, component, snapshots)
-        columns = [column for column in _SET_POINTS + _LIMITS if column in table.static]
+        columns = [column for column in _LIMITS if column in table.static or column in table.dynamic]
         found = {
             "extendable capacity": table.flag(f"{letter}_nom_extendable").any(),
             "a piecewise curve": _piecewise(n, component),

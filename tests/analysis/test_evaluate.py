@@ -152,7 +152,7 @@ def test_what_cannot_be_evaluated_is_refused_by_name():
         ([], "no network"),
         ("days.nc", "is a str"),
         (network(G, plant("wind", 0), load(60)), "no dispatch for Generator 'wind'"),
-        (network(G, load(60), part("GlobalConstraint", "co2", sense="<=")), "global constraints"),
+        (network(G, load(60), part("Process", "mill", bus0="a", bus1="b")), "processes"),
     ]:
         with pytest.raises(rf.InputError, match=message):
             evaluate(n, HOLDING)

@@ -1,8 +1,10 @@
 """Random small networks. From a seed comes a `Case` whose cost is unknown."""
 
+from functools import partial
 from math import inf, nan
 from random import Random
 
+import pypsa
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -181,6 +183,46 @@ def of_any_kind(seed):
     extra += _turbine(d) if d.chance(0.25) else []
     extra = [Part(p.component, p.name, FREE | p.columns) if p.component in HOLDERS else p for p in extra]
     return base.but(nan, *extra, reserves=[_product(d, f"r{i}") for i in range(d.pick(0, 1, 2, 3))])
+
+
+def _limited(d, parts):
+    """Give the parts carriers, energy limits and set points, and add global constraints."""
+    hours = d.snapshots
+
+    def some(low, high):
+        return [d.pick(nan, d.number(low, high)) for _ in range(hours)]
+
+    yield part("Carrier", "coal", co2_emissions=d.pick(0.3, 1))
+    yield part("Carrier", "wood", co2_emissions=d.pick(0, -0.1))
+    for p in parts:
+        carrier = d.sometimes(0.7, carrier=d.pick("coal", "coal", "wood"))
+        if p.component == "Generator" and p.name in ("g0", "g1", "plant", "hydro"):
+            energy = {"e_sum_max": d.uncertain(d.number, 20 * hours, 60 * hours), "e_sum_min": 8 * hours}
+            efficiency = d.pick(0.4, d.series(0.3, 1))
+            yield p.but(**carrier, **d.sometimes(0.25, **energy, efficiency=efficiency, p_set=some(30, 40)))
+        elif p.component == "StorageUnit":
+            points = dict.fromkeys(("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set"))
+            yield p.but(**carrier, **d.sometimes(0.15, **{point: some(0, 3) for point in points}))
+        elif p.component == "Store":
+            yield p.but(**carrier, **d.sometimes(0.25, e_set=some(0, 20), p_set=some(-3, 0)))
+        elif p.component == "Link":
+            yield p.but(**d.sometimes(0.2, p_set=d.uncertain(some, 0, 15)))
+    for kind, subject in (("primary_energy", "co2_emissions"), ("operational_limit", d.pick("coal", "wood"))):
+        if d.chance(0.5):
+            limit = part("GlobalConstraint", kind, type=kind, carrier_attribute=subject)
+            sense = d.pick("<=", "<=", "<=", ">=", "==")
+            yield limit.but(sense=sense, constant=d.uncertain(d.number, 20 * hours, 50 * hours))
+
+
+def with_limits(draw, seed):
+    """Add budgets and set points to the case that `draw` gives, and sometimes a risk preference."""
+    base, d = draw(seed), Dice(seed)
+    d.probability = base.layout["probability"]
+    averse = partial(
+        pypsa.Network.set_risk_preference, alpha=d.pick(0.3, 0.6, 0.9), omega=d.pick(0.2, 0.6, 1)
+    )
+    risk = d.sometimes(0.4, prepare=averse) if d.probability else {}
+    return base.but(nan, *_limited(d, base.parts), **risk)
 
 
 def in_the_papers_words(options):
