@@ -80,7 +80,10 @@ def solve(
     if beyond_problem(n, problem.snapshots):
         return hook.solve_copy(n, rules, problem.snapshots, watch, client, shown=progress is True)
     check_solvable(problem)
-    return solve_program(formulate(problem), watch, client, shown=progress is True)
+    program = formulate(problem)
+    if (program.columns("integer") & program.columns("per_scenario")).any():
+        return hook.solve_copy(n, rules, problem.snapshots, watch, client, shown=progress is True)
+    return solve_program(program, watch, client, shown=progress is True)
 
 
 def solve_program(program: Program, watch: Watch, client: Any = None, *, shown: bool = False) -> Schedule:

@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.settled import check_restated, day_ahead_values
+from pypsa_reservefeas.analysis.settled import check_restated
 from pypsa_reservefeas.errors import InfeasibleError, UnsupportedError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem.data import Array, Assets
@@ -16,6 +16,7 @@ from pypsa_reservefeas.problem.power_flow import dense_factors
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
+from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
 from pypsa_reservefeas.solver.matrix import flatten
 from pypsa_reservefeas.solver.whole import Whole
 
@@ -194,5 +195,8 @@ class _Market:
         )
         for name, block in self.program.variables.items():
             if name.startswith(f"{assets.component}-"):
-                cost.loc[block.names] += spent[block.cols].sum(axis=0)
+                owners = self.program.owners.get(name, block.names)
+                cost += np.bincount(
+                    assets.names.get_indexer(owners), spent[block.cols].sum(axis=0), len(cost)
+                )
         return cost

@@ -72,7 +72,8 @@ def limit_plants(program: Program, plants: Fleet, d: Dispatch, size: Expr) -> No
     else:
         best = plants.max_pu.max(axis=0, keepdims=True) * size
         program.add("Generator-plant-ceiling", names, d.scheduled <= best, where=plants.extendable)
-    program.plant_room = available - d.scheduled, d.scheduled - plants.min_pu * size
+    whole = ~names.isin(program.problem.generators.names[program.segment_owner])
+    program.plant_room = whole * (available - d.scheduled), whole * (d.scheduled - plants.min_pu * size)
 
 
 def _limit_split_plants(program: Program, plants: Fleet, d: Dispatch) -> None:

@@ -95,8 +95,11 @@ def _define(m: Model, problem: Problem, labels: Array, name: str, names: pd.Inde
     terms = np.concatenate([labels[:, value.cols], labels_of(m, problem, name, names)[..., None]], axis=-1)
     coefs = np.concatenate([-value.coefs, np.ones((1, *value.shape, 1))], axis=-1)
     coords, cut = _axes(problem, names, by_scenario=True)
-    row = DEFINITION if name == "Generator-p" else f"{name}-definition"
-    m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=row)
+    m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=definition_of(name))
+
+
+def definition_of(variable: str) -> str:
+    return DEFINITION if variable == "Generator-p" else f"{variable}-definition"
 
 
 def _add_rows(m: Model, program: Program, labels: Array, rows: Rows) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
-from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITION, column_labels, labels_of
+from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITIONS, column_labels, labels_of
 from pypsa_reservefeas.hook.replace_rows import SWITCHES
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.matrix import Matrix, RowSet, as_sparse, side_by_side
@@ -149,7 +149,7 @@ def _has_laws(m: Model, matrix: Matrix, model: Standing, idle: Array) -> bool:
     names = [
         name
         for name in m.constraints
-        if name in (DEFINITION, "Kirchhoff-Voltage-Law") or BALANCE.fullmatch(name)
+        if name == "Kirchhoff-Voltage-Law" or DEFINITIONS.fullmatch(name) or BALANCE.fullmatch(name)
     ]
     laws = np.isin(model.label, np.concatenate([m.constraints[name].labels.values.ravel() for name in names]))
     terms = np.diff(model.coefs.indptr) > 0

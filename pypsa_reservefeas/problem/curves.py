@@ -14,6 +14,7 @@ from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
 COST = "marginal_cost"
+CURVED = ("Generator", "Link")
 
 
 def with_curves(n: pypsa.Network, table: Table, fleet: Fleet, segments: int) -> Fleet:
@@ -70,6 +71,14 @@ def held_breakpoints(n: pypsa.Network, table: Table) -> pd.DataFrame | None:
     return given if covered.all() and _sized(table)[members].all() else None
 
 
+def restated_curves(n: pypsa.Network, table: Table) -> set[str]:
+    """Return the piecewise attributes of a component that need no help from PyPSA's model."""
+    if table.component not in CURVED:
+        return set()
+    idle = not table.names.isin(breakpoints(n, table.component).columns.unique(0)).any()
+    return {COST} if idle or held_breakpoints(n, table) is not None else set()
+
+
 def _from_breakpoints(given: pd.DataFrame, names: pd.Index) -> tuple[Step, ...]:
     """In PyPSA, the price at a breakpoint is that of the piece which ends there."""
     points, prices = (
@@ -84,7 +93,7 @@ def _from_breakpoints(given: pd.DataFrame, names: pd.Index) -> tuple[Step, ...]:
 
 def move_curves_to_columns(n: pypsa.Network) -> None:
     """Rewrite piecewise marginal costs as numbered columns, which a network with scenarios can hold."""
-    for component in ("Generator", "Link"):
+    for component in CURVED:
         table, members = Table(n, component, n.snapshots), n.components[component]
         if (given := held_breakpoints(n, table)) is None:
             continue
@@ -105,9 +114,9 @@ def _sized(table: Table) -> Array:
 
 def linearised(n: pypsa.Network, table: Table) -> Array:
     """Return whose quadratic cost becomes a curve: HiGHS solves none together with a commitment."""
-    if not table.series(f"{COST}_quadratic", 0).any():
+    if table.component not in CURVED or not table.series(f"{COST}_quadratic", 0).any():
         return np.zeros(len(table.names), bool)
-    commits = any(Table(n, c, table.snapshots).flag("committable").any() for c in ("Generator", "Link"))
+    commits = any(Table(n, c, table.snapshots).flag("committable").any() for c in CURVED)
     return _sized(table) & commits
 
 

@@ -12,6 +12,7 @@ from pypsa_reservefeas.problem import assets
 from pypsa_reservefeas.problem.attributes import check_misplaced, check_numbers
 from pypsa_reservefeas.problem.budgets import read_budgets, read_energy_limits
 from pypsa_reservefeas.problem.carriers import electric_buses, log_carrier_guess
+from pypsa_reservefeas.problem.curves import with_curves
 from pypsa_reservefeas.problem.data import Array, Problem
 from pypsa_reservefeas.problem.durations import log_hours_guess, read_hours, read_weighting
 from pypsa_reservefeas.problem.grid import read_grid
@@ -46,6 +47,10 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
     ports = assets.read_ports(links, buses)
     energy_min, energy_max = read_energy_limits(generators)
     risk = n.risk_preference
+    producing = assets.read_generators(
+        generators, buses, rules.redispatch_cost, read_start(n, generators, probability)
+    )
+    carrying = assets.read_links(links, ports, electric, island, read_start(n, links, probability))
     problem = Problem(
         rules=rules,
         snapshots=window,
@@ -56,10 +61,8 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
         storage_hours=read_weighting(n, "stores", window),
         buses=buses,
         island=island,
-        generators=assets.read_generators(
-            generators, buses, rules.redispatch_cost, read_start(n, generators, probability)
-        ),
-        links=assets.read_links(links, ports, electric, island, read_start(n, links, probability)),
+        generators=with_curves(n, generators, producing, rules.cost_segments),
+        links=with_curves(n, links, carrying, rules.cost_segments),
         link_ports=ports,
         storage=assets.read_storage(tables["StorageUnit"], buses),
         stores=assets.read_stores(tables["Store"], buses),

@@ -9,6 +9,7 @@ import pypsa
 from pypsa_reservefeas.errors import UnsupportedError
 from pypsa_reservefeas.problem import budgets
 from pypsa_reservefeas.problem.attributes import unknown_in_use
+from pypsa_reservefeas.problem.curves import linearised, restated_curves
 from pypsa_reservefeas.problem.table import Table
 
 _NOMINAL = {"Generator": "p", "Link": "p", "StorageUnit": "p", "Store": "e", "Line": "s", "Transformer": "s"}
@@ -25,16 +26,17 @@ def refuse_unsupported(n: pypsa.Network, snapshots: pd.Index) -> None:
         table = Table(n, component, snapshots)
         committable = table.flag("committable")
         is_unit = committable | table.flag("reserve_provider")
-        curves = {name for attr in _piecewise(n, component) for name in _curve_names(n, component, attr)}
+        others = set(_piecewise(n, component)) - {"marginal_cost"}
+        curves = {name for attr in others for name in _curve_names(n, component, attr)}
         refused = {
             "is maintainable": (table.flag("maintainable"), "Give its outage as p_max_pu."),
             "is committable and modular (p_nom_mod)": (
                 committable & (table.number("p_nom_mod", 0) > 0).any(axis=(0, 1)),
                 "Add each module as a unit of its own.",
             ),
-            "is committable or holds reserve, and has a piecewise curve": (
+            "is committable or holds reserve, and has a piecewise efficiency or capital_cost": (
                 is_unit & table.names.isin(curves),
-                "Give it a linear marginal_cost and efficiency.",
+                "Give it one number instead.",
             ),
             "holds reserve, and has a delay": (
                 table.flag("reserve_provider") & _delayed(table),
@@ -68,8 +70,10 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
         columns = [column for column in _LIMITS if column in table.static or column in table.dynamic]
         found = {
             "extendable capacity": table.flag(f"{letter}_nom_extendable").any(),
-            "a piecewise curve": _piecewise(n, component),
-            "marginal_cost_quadratic": table.series("marginal_cost_quadratic", 0).any(),
+            "a piecewise curve": set(_piecewise(n, component)) - restated_curves(n, table),
+            "marginal_cost_quadratic": (
+                table.series("marginal_cost_quadratic", 0) * ~linearised(n, table)
+            ).any(),
             "a delay": _delayed(table).any(),
             "a phase shift": table.series("phase_shift", 0).any()
             or (table.number("phase_shift_min") < table.number("phase_shift_max")).any(),

@@ -12,6 +12,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.problem.curves import move_curves_to_columns
 
 Varying = dict[tuple[str, str], dict[str, np.ndarray]]
 """By component and attribute, then by name: values as scenario x snapshot."""
@@ -23,6 +24,7 @@ def branch(n: pypsa.Network, weights: pd.Series, varying: Varying) -> pypsa.Netw
     branched = copy.deepcopy(
         n, {id(part): None for part in vars(n).values() if isinstance(part, linopy.Model)}
     )
+    move_curves_to_columns(branched)
     aside = [(c, c.static, dict(c.dynamic)) for c in branched.components.values()]
     for c, static, _ in aside:
         c.static = pd.DataFrame(index=static.index[:0])

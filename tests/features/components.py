@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import pandas as pd
-
 from tests.model.build import OFF, battery, line, link, load, part, plant, unit
 from tests.model.worked import case, optimize, up
 
@@ -141,11 +139,9 @@ def limits():
     yield "Link delays", late.edit(60 * 20, "link", delay=1, cyclic_delay=False), late
     process = part("Process", "mill", bus0="a", bus1="b", p_nom=50, rate0=-1, rate1=0.8)
     yield "Processes", APART.but(50 * 10 + 20 * 50, process), APART
-    curve = pd.DataFrame({"p_pu": [0, 0.2, 1], "marginal_cost": [5, 5, 50]})
-    yield "Piecewise costs of other generators", ONE.edit(20 * 5 + 40 * 10, "peak", marginal_cost=curve), ONE
     # g's marginal cost, 10 + p, meets peak's at 40 MW.
     linear = ONE.edit(600, "g", committable=False, reserve_provider=True)
-    yield "Quadratic costs", linear.edit(400 + 800 + 20 * 50, "g", marginal_cost_quadratic=0.5), linear
+    yield "Other quadratic costs", linear.edit(400 + 800 + 20 * 50, "g", marginal_cost_quadratic=0.5), linear
 
 
 def whole_model():

@@ -8,7 +8,7 @@ from tests.features.components import APART, ONE
 from tests.model.build import link, part, plant
 from tests.model.worked import up
 
-CURVE = pd.DataFrame({"p_pu": [0, 0.2, 1], "marginal_cost": [5, 5, 50]})
+CURVE = pd.DataFrame({"p_pu": [0, 0.2, 1], "efficiency": [0, 0.3, 0.4]})
 GAS = APART.but(nan, part("Bus", "gas", carrier="gas"), plant("well", 10, bus="gas"))
 TURBINE = link("gas", "b", 100, reserve_provider=True)
 WIND = plant("wind", 0, carrier="wind", p_nom_extendable=True, capital_cost=1)
@@ -30,9 +30,13 @@ REFUSED = {
         "Generator 'g' is committable and extendable",
         ONE.edit(nan, "g", p_nom_extendable=True, capital_cost=1),
     ),
-    "Piecewise curves of committable units and providers": (
+    "Piecewise efficiencies of committable units and providers": (
         "Generator 'g'.*piecewise",
-        ONE.edit(nan, "g", marginal_cost=CURVE),
+        ONE.edit(nan, "g", efficiency=CURVE),
+    ),
+    "Cost curves of extendable assets": (
+        "Generator 'wind' has a cost curve",
+        ONE.but(nan, WIND.but(marginal_cost_2=5, marginal_cost_2_above=0.5)),
     ),
     "Processes that are committable or providers": (
         "Process 'mill'",

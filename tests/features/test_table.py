@@ -8,8 +8,9 @@ import pypsa_reservefeas as rf
 from tests.features import components, products
 from tests.features.refused import REFUSED
 from tests.model.worked import exactly, optimize, solve
+from tests.units import unit_cases
 
-ROWS = products.ROWS | components.ROWS
+ROWS = products.ROWS | components.ROWS | unit_cases.ROWS
 METHODS = {"fast": "decompose", "extensive only": "extensive"}
 
 

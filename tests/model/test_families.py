@@ -10,6 +10,7 @@ from tests.model.build import battery, line, part, unit
 from tests.model.cases import CASES
 from tests.model.draw import FREE
 from tests.model.worked import down, up
+from tests.units import unit_cases as units
 
 ROWS = products.ROWS | components.ROWS
 STORAGE = ROWS["Storage units as providers"]
@@ -17,6 +18,14 @@ WITNESSES = {
     "commitment-transition": CASES["a start is limited"],
     "commitment-min_up_time": CASES["minimum up time"],
     "commitment-min_down_time": CASES["minimum down time"],
+    "commitment-must_run": units.MUST_RUN,
+    "commitment-must_off": units.MUST_OFF,
+    "restart-start": units.COOLING,
+    "restart-stop": units.COOLING,
+    "reserve-before_stop": units.HELD_BEFORE,
+    "segment-total": units.CONVEX.but(units.CONVEX.cost + 7 * 40 / 2, redispatch_cost=7),
+    "segment-top": units.CONVEX,
+    "segment-bottom": units.CONVEX,
     "reserve-range_up": CASES["up reserve needs headroom"],
     "reserve-range_down": CASES["down reserve needs footroom"],
     "reserve-ramp_up": CASES["a ramp of 69 is too slow to rise"],
@@ -87,4 +96,6 @@ def test_every_family_has_a_witness(monkeypatch):
     )
     for level in ("none", "full"):
         everything.solve(level=level)
+    for case in (units.MUST_RUN, units.MUST_OFF, units.COOLING, units.HELD_BEFORE, units.CONVEX):
+        case.solve()
     assert seen == set(WITNESSES) | IMPLIED

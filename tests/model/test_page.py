@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pypsa_reservefeas import Reserve, ReserveFeasibility, ieee24
 from pypsa_reservefeas.formulation import formulate
-from pypsa_reservefeas.hook.extend_model import DEFINITION
+from pypsa_reservefeas.hook.extend_model import definition_of
 from pypsa_reservefeas.problem import read_problem
 
 PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
@@ -26,11 +26,19 @@ def added(**options):
     n.generators["quick_start"] = names == "g4"
     n.generators.loc[names.isin(["g5", "w1"]), ["p_nom_extendable", "p_nom_max"]] = True, 200.0
     n.generators.loc[(n.scenarios[0], "g2"), "p_max_pu"] = 0.0
-    problem = read_problem(n, ReserveFeasibility(reserves=PRODUCTS, **options))
-    return {DEFINITION, *formulate(problem, standalone=False).rows}
+    unit_data = {
+        "g1": {"must_run": 1, "start_up_cost_2": 1e6, "start_up_cost_2_after": 20},
+        "g3": {"must_off": 1, "marginal_cost_2": 0, "marginal_cost_2_above": 0.9},
+        "w2": {"p_min_pu": 1e-9, "marginal_cost_2": 99, "marginal_cost_2_above": 0.01},
+    }
+    for name, columns in unit_data.items():
+        for column, value in columns.items():
+            n.generators.loc[names == name, column] = value
+    program = formulate(read_problem(n, ReserveFeasibility(reserves=PRODUCTS, **options)), standalone=False)
+    return {*map(definition_of, program.derived), *program.rows}
 
 
 def test_the_page_and_the_model_have_the_same_constraints():
-    names = added() | added(level="none", firm_renewables=False)
+    names = added() | added(level="none", firm_renewables=False) | added(level="standard")
     assert [name for name in names if not any(re.fullmatch(pattern, name) for pattern in DOCUMENTED)] == []
     assert [pattern for pattern in DOCUMENTED if not any(re.fullmatch(pattern, name) for name in names)] == []

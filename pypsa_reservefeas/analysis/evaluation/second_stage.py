@@ -7,12 +7,13 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.auditing.units import Envelope
-from pypsa_reservefeas.analysis.settled import day_ahead_values
+from pypsa_reservefeas.analysis.evaluation.redispatch_bounds import bound, bound_redispatch
 from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.formulation.algebra import Expr, Relation
 from pypsa_reservefeas.formulation.program import Rows
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
+from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
 from pypsa_reservefeas.solver.matrix import Matrix, flatten
 
 RANGES = re.compile(r"(Generator|Link)-reserve-(range|outage)")
@@ -43,13 +44,8 @@ def second_stage(trial: Trial) -> Matrix:
         _true_ramps(program, plan.holdings[0])
 
     (least, most), flow = (_allowed(holding, release) for holding in plan.holdings[:2])
-    _bound(
-        program, "Generator-redispatch_up", (least - plan.dispatch).clip(0), (most - plan.dispatch).clip(0)
-    )
-    _bound(
-        program, "Generator-redispatch_down", (plan.dispatch - most).clip(0), (plan.dispatch - least).clip(0)
-    )
-    _bound(program, "Link-p", *flow)
+    bound_redispatch(program, plan.dispatch, least, most)
+    bound(program, "Link-p", *flow)
 
     values, later = day_ahead_values(plan, program, reserves=not release), program.columns("per_scenario")
     idle = _idle_columns(program, trial.out)
@@ -83,12 +79,6 @@ def _true_ramps(program: Program, holding: Holding) -> None:
     program.add("Generator-reserve-ramp", e.fleet.names, Relation(change, -e.fall, e.rise), e.ramped)
 
 
-def _bound(program: Program, name: str, lower: Array, upper: Array) -> None:
-    if block := program.variables.get(name):
-        shape = np.zeros((1, *block.cols.shape))
-        program.variables[name] = replace(block, lower=lower + shape, upper=upper + shape)
-
-
 def _idle_columns(program: Program, out: tuple[Array, Array]) -> Array | None:
     """Return which columns, by scenario, belong to a unit that is out."""
     if not any(part.any() for part in out):
@@ -97,6 +87,8 @@ def _idle_columns(program: Program, out: tuple[Array, Array]) -> Array | None:
     for name, part in (
         ("Generator-redispatch_up", out[0]),
         ("Generator-redispatch_down", out[0]),
+        ("Generator-segment_up", out[0][..., program.segment_owner]),
+        ("Generator-segment_down", out[0][..., program.segment_owner]),
         ("Link-p", out[1]),
     ):
         if block := program.variables.get(name):

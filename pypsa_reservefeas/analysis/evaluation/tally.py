@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing.findings import mw
+from pypsa_reservefeas.analysis.evaluation.redispatch_bounds import curve_costs
 from pypsa_reservefeas.analysis.evaluation.replay import replay
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
@@ -34,14 +35,14 @@ def tally(trial: Trial) -> Tally:
         return sum(parts, np.zeros(len(values)))
 
     fleet = problem.generators
-    output = plan.dispatch + value("Generator-redispatch_up") - value("Generator-redispatch_down")
+    output = plan.dispatch + program.derived["Generator-p"][1].value(values)
     unused = (fleet.gain * (mw(fleet.max_pu, fleet.size) - output))[..., trial.renewable]
     amounts = {"shed": value("Load-shed"), "curtailed": unused, "spilled": value("Bus-spill")}
     power = {key: np.where((total := x.sum(axis=2)) > NOISE, total, 0.0) for key, x in amounts.items()}
-    scheduled = scheduled_energy_cost(plan)
+    energy = scheduled_energy_cost(plan) + curve_costs(plan, output, value("Link-p"))
     columns = {
-        "cost": fixed_cost(plan) + scheduled + (matrix.cost * values).sum(axis=1),
-        "energy_cost": scheduled + cost("energy"),
+        "cost": fixed_cost(plan) + energy + (matrix.cost * values).sum(axis=1) - cost("curve"),
+        "energy_cost": energy + cost("energy"),
         "redispatch_cost": cost("redispatch"),
         **{f"{key}_mwh": total @ problem.hours[0, :, 0] for key, total in power.items()},
         "within_limits": kept,
