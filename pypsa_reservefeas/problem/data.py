@@ -113,7 +113,7 @@ class Fleet(Injectors):
     @property
     def curved(self) -> Array:
         starts = [step.start[0, 0] < np.inf for step in self.curve]
-        return np.any([np.zeros(len(self), bool), *starts], axis=0)
+        return np.logical_or.reduce([np.zeros(len(self), bool), *starts])
 
     @property
     def is_unit(self) -> Array:

@@ -1,5 +1,6 @@
 """Prices that step up or down at thresholds, given as numbered columns: `x`, then `x_2`, `x_3` and so on."""
 
+import logging
 import re
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem.data import Array, Step, squeezed
 from pypsa_reservefeas.problem.table import Table
+
+logger = logging.getLogger(__name__)
 
 
 def read_steps(table: Table, column: str, suffix: str, first: Array) -> tuple[Step, ...]:
@@ -29,7 +32,7 @@ def read_steps(table: Table, column: str, suffix: str, first: Array) -> tuple[St
 
 
 def _last_number(table: Table, column: str, suffix: str) -> int:
-    """Return the highest k that has a threshold. Without any, numbered columns are the user's own."""
+    """Return the highest k that has a threshold. A numbered column without one may be the user's own."""
     found = (re.fullmatch(rf"{column}_([1-9]\d*)_{suffix}", str(c)) for c in (*table.static, *table.dynamic))
     numbers = {int(match[1]) for match in found if match}
     if numbers != set(range(2, len(numbers) + 2)):
@@ -40,7 +43,10 @@ def _last_number(table: Table, column: str, suffix: str) -> int:
         )
     last = max(numbers, default=1)
     following = f"{column}_{last + 1}"
-    return last + (bool(numbers) and (following in table.static or following in table.dynamic))
+    if following in table.static or following in table.dynamic:
+        message = "The %ss have %s, which is ignored without %s_%s."
+        logger.warning(message, table.component, following, following, suffix)
+    return last
 
 
 def _demand(table: Table, column: str, values: Array, valid: Array, remedy: str) -> None:

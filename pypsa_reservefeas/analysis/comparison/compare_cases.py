@@ -14,7 +14,13 @@ import pypsa
 
 from pypsa_reservefeas import api, checks, defaults
 from pypsa_reservefeas.analysis.auditing import Audit, audit
-from pypsa_reservefeas.analysis.comparison.comparison_result import CASES, Comparison, in_money, tabulate
+from pypsa_reservefeas.analysis.comparison.comparison_result import (
+    LABELS,
+    Comparison,
+    cases_with,
+    in_money,
+    tabulate,
+)
 from pypsa_reservefeas.analysis.comparison.expected import expected_day, fresh_days
 from pypsa_reservefeas.analysis.comparison.foresight import foresee
 from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
@@ -59,14 +65,15 @@ def run_comparison(
     if unseen is not None:
         check_same_system(n, unseen)
 
-    with tracking(progress, "Comparing", len(CASES) + (unseen is not None)) as advance:
+    cases = cases_with([study.rules.level])
+    with tracking(progress, "Comparing", len(cases) + (unseen is not None)) as advance:
         day = expected_day(n)
-        for case in CASES:
-            advance(0, f"Solving: {CASES[case]}")
+        for case in cases:
+            advance(0, f"Solving: {LABELS[case]}")
             if case in LEVELS:
                 study.level(case)
             else:
-                with study.optional(f"{CASES[case]} is missing"):
+                with study.optional(f"{LABELS[case]} is missing"):
                     if case == "foresight":
                         study.foresight(problem, advance)
                     else:
@@ -100,7 +107,7 @@ def compare(
     Differences are from level `none`. One that the solver's gap could explain has `resolved` False.
 
     Args:
-        rules: The products and prices; their level is ignored.
+        rules: The products and prices. The level "standard" adds a row for itself; any other is ignored.
         test: The network under other scenarios, on which each schedule is evaluated. By default the IEEE case
             draws fresh ones. False is no test.
         gap: The relative gap at which each solve stops.
@@ -155,7 +162,7 @@ class _Study:
         if case == "stock":
             problem = replace(problem, rules=replace(self.rules, reserves=()), products=())
         self._enter(case, found := solve_stock(day, problem, self.gap, self.time_limit))
-        with self.optional(f"{CASES[case]} has no expected cost"):
+        with self.optional(f"{LABELS[case]} has no expected cost"):
             tried = evaluate(self.n, found, client=self.client, progress=False)
             self.rows[case]["expected_cost"] = tried.expected_cost
 
@@ -183,7 +190,7 @@ class _Study:
             )
             if len(days) % max(len(problem.probability) // 4, 10) == 0:
                 advance(
-                    0, f"Solving: {CASES['foresight']}, {len(days)} of {len(problem.probability)} scenarios"
+                    0, f"Solving: {LABELS['foresight']}, {len(days)} of {len(problem.probability)} scenarios"
                 )
         mean = (problem.probability @ pd.DataFrame(days)).to_dict()
         none = dict.fromkeys(

@@ -1,7 +1,7 @@
 """The comparison's table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -20,6 +20,7 @@ CASES = {
     "foresight": "Perfect foresight",
 }
 """The label of each row of the comparison."""
+LABELS = CASES | {"standard": "Level standard"}
 BASE = "none"
 COLUMNS = [
     *("day_ahead_cost", "expected_cost", "bound", "committed_hours", "thermal_mwh", "reserve_units"),
@@ -59,11 +60,19 @@ class Comparison(Result):
         return self.notes
 
 
+def cases_with(levels: Container[str]) -> list[str]:
+    """Return the table's rows. Level "standard" has one only where it is among the `levels`."""
+    cases = list(CASES)
+    if "standard" in levels:
+        cases.insert(cases.index("ramp"), "standard")
+    return cases
+
+
 def tabulate(
     rows: Mapping[str, Mapping[str, float]], gaps: Mapping[str, float], tested: Mapping[str, Evaluation]
 ) -> pd.DataFrame:
     """Add the differences from the base case. `gaps` says how far each solve may be from its optimum."""
-    cases = pd.Index(CASES, name="case")
+    cases = pd.Index(cases_with(rows), name="case")
     table = pd.DataFrame.from_dict(dict(rows), "index").reindex(index=cases, columns=COLUMNS).astype(float)
     doubt = (
         pd.Series(gaps).reindex(cases).clip(lower=max(gaps[BASE], 1e-7 * abs(rows[BASE]["expected_cost"])))

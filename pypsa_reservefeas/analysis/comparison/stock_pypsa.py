@@ -11,6 +11,7 @@ import pypsa
 import xarray as xr
 
 from pypsa_reservefeas import hook
+from pypsa_reservefeas.analysis.comparison.stock_units import fix_status, write_curves
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Fleet, Problem, Product
 from pypsa_reservefeas.problem.data import Array
@@ -25,6 +26,8 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         _check_holders(problem.holders[0])
     started = time.perf_counter()
     n = hook.copy_network(day)
+    for fleet in (problem.generators, problem.links):
+        write_curves(n, problem, fleet)
     loads = problem.loads
     demand = pd.DataFrame(problem.expected(loads.demand).clip(min=0), n.snapshots, loads.names + SHEDDING)
     peak = demand.max().clip(lower=1)
@@ -34,8 +37,7 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
 
     options: dict[str, Any] = {"mip_rel_gap": gap, "time_limit": time_limit}
-    if problem.products:
-        options["extra_functionality"] = lambda n, snapshots: _add_headroom(n, problem)
+    options["extra_functionality"] = lambda n, snapshots: _add_rules(n, problem)
     status, condition = hook.quietly_optimize(n, solver_name="highs", **options)
     if status != "ok" or n.objective is None or not np.isfinite(n.objective):
         error = NoScheduleError if condition == "time_limit" else InfeasibleError
@@ -71,6 +73,13 @@ def _check_holders(units: Fleet) -> None:
         raise UnsupportedError(f"Generator {name!r} holds reserve and is extendable.")
     if not len(units):
         raise UnsupportedError("No generator can hold reserve.")
+
+
+def _add_rules(n: pypsa.Network, problem: Problem) -> None:
+    for fleet in (problem.generators, problem.links):
+        fix_status(n, fleet)
+    if problem.products:
+        _add_headroom(n, problem)
 
 
 def _add_headroom(n: pypsa.Network, problem: Problem) -> None:

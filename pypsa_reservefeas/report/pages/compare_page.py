@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas import analysis
+from pypsa_reservefeas.analysis.comparison.comparison_result import LABELS
 from pypsa_reservefeas.report import plot
 from pypsa_reservefeas.report.page import (
     Charts,
@@ -85,9 +85,9 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         reserves = "released" if tried.release_reserves else "held"
         days = f"On {count(len(tried.costs), 'unseen day')}, reserves {reserves}"
         tables.append(_starred(days, rows.dropna(subset="test_cost"), UNSEEN))
-    cases = [case for case in ("full", "ramp", "none", "headroom", "stock") if case in schedules]
+    cases = [case for case in ("full", "ramp", "standard", "none", "headroom", "stock") if case in schedules]
     views = {
-        analysis.CASES[case]: {
+        LABELS[case]: {
             "": partial(plot.reserves, n, schedules[case]),
             "Dispatch": partial(plot.dispatch, n, schedules[case]),
             "Commitment": partial(plot.commitment, n, schedules[case]),
@@ -95,7 +95,7 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         for case in cases
     }
     losses = {
-        analysis.CASES[case]: {"": partial(plot.undeliverable, audits[case])}
+        LABELS[case]: {"": partial(plot.undeliverable, audits[case])}
         for case in sorted(cases, key=lambda case: case != "none")
         if audits[case].undeliverable_mwh
     }
@@ -110,7 +110,7 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         Section(
             "Undeliverable", "When and where the reserve fails. No MW counts twice.", [Charts(losses, "Case")]
         ),
-        *bands(n, {analysis.CASES[case]: (schedules[case], audits[case]) for case in ("none", "full")}),
+        *bands(n, {LABELS[case]: (schedules[case], audits[case]) for case in ("none", "full")}),
         Section("Schedules", "The reserves, dispatch and commitment of each case.", [Charts(views, "Case")]),
     ]
     if not losses:
@@ -132,7 +132,7 @@ def _starred(caption: str, rows: pd.DataFrame, columns: Columns) -> Table:
 
 def _worded(figures: pd.DataFrame) -> pd.DataFrame:
     """Add the columns that are put together from several."""
-    rows = figures.assign(label=[analysis.CASES[case] for case in figures.index])
+    rows = figures.assign(label=[LABELS[case] for case in figures.index])
     for prefix in ("", "test_") if "test_cost" in rows else ("",):
         rows[f"{prefix}against"] = [
             "" if case == "none" else "*" * (pd.notna(x) and not resolved) + number(x, sign="+")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from pypsa_reservefeas import analysis
+from pypsa_reservefeas.analysis.comparison.comparison_result import LABELS
 from pypsa_reservefeas.report.plot.style import BLUE, INK, MONEY, MUTED, RED, figure, note, text
 from pypsa_reservefeas.schedule import Schedule
 
@@ -25,7 +25,7 @@ def comparison(table: pd.DataFrame) -> go.Figure:
         panels["test_difference"] = "On unseen days, against none"
     grid = {"cols": len(panels), "shared_yaxes": True, "horizontal_spacing": 0.05}
     chart = figure("Comparison", 150 + 42 * len(table), tuple(panels.values()), **grid)
-    cases = [text(analysis.CASES.get(case, case)) for case in table.index]
+    cases = [text(LABELS.get(case, case)) for case in table.index]
     for col, (column, title) in enumerate(panels.items(), 1):
         values = table[column].to_numpy(dtype=float)
         bars = go.Bar(x=values, y=cases, orientation="h", name=title, marker_color=RED if col == 1 else BLUE)
