@@ -53,6 +53,7 @@ nav:
   - Guide:
       - options.md
       - features.md
+      - cases.md
       - scenarios.md
       - studies.md
       - plots.md

@@ -19,4 +19,5 @@ from .scenarios import Arta as Arta
 from .scenarios import ieee24 as ieee24
 from .scenarios import read_history as read_history
 from .schedule import Schedule as Schedule
+from .standard_case import read_case as read_case
 from .version import __version__ as __version__

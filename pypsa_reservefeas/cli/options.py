@@ -14,7 +14,8 @@ Network = Annotated[
     Path | None,
     typer.Argument(
         metavar="NETWORK",
-        help="A PyPSA network, as netCDF or a CSV folder. Left out: the IEEE 24-bus case.",
+        help="A PyPSA network, as netCDF or a CSV folder; a MATPOWER or pglib-uc file; or RTS-GMLC's folder. "
+        "Left out: the IEEE 24-bus case.",
         show_default=False,
     ),
 ]
@@ -23,7 +24,7 @@ Paths = Annotated[
     typer.Argument(
         metavar="[NETWORK] SCHEDULE",
         help="SCHEDULE is a schedule file, a solved network or a folder of CSV tables. "
-        "NETWORK is netCDF or a PyPSA CSV folder.",
+        "NETWORK is netCDF, a PyPSA CSV folder or a standard case.",
         show_default=False,
     ),
 ]
@@ -31,8 +32,16 @@ Paths = Annotated[
 StudyFile = Annotated[
     Path | None, _in("Input", "A TOML file of options. Flags override it.", "--study", metavar="FILE")
 ]
-Scenarios = Annotated[int | None, _in("Input", "Scenarios of the IEEE case. Default: 100.", metavar="N")]
-Seed = Annotated[int | None, _in("Input", "Seed of the IEEE case. Default: 0.", metavar="N")]
+Start = Annotated[str | None, _in("Input", "The first day of RTS-GMLC, as 2020-07-15.", metavar="DAY")]
+CaseDays = Annotated[int | None, _in("Input", "Days of RTS-GMLC. Default: 1.", metavar="N")]
+Errors = Annotated[
+    str | None,
+    _in("Input", "Forecast errors, as load=2%,wind=15%. Default: RTS-GMLC's real ones.", metavar="SHARES"),
+]
+Scenarios = Annotated[
+    int | None, _in("Input", "Scenarios of the IEEE case (100), or around a forecast.", metavar="N")
+]
+Seed = Annotated[int | None, _in("Input", "Their seed. Default: 0.", metavar="N")]
 Decimal = Annotated[str | None, _in("Input", "Decimal mark of CSV files, if in doubt.", metavar="MARK")]
 Encoding = Annotated[str | None, _in("Input", "Code page of CSV files, if in doubt.", metavar="NAME")]
 
@@ -82,6 +91,10 @@ RedispatchCost = Annotated[
     float | None, _in("Model", "Surcharge per MWh redispatched. Default: 2000.", metavar="PRICE")
 ]
 SheddingCost = Annotated[float | None, _in("Model", "Price per MWh shed. Default: 5000.", metavar="PRICE")]
+AllowShedding = Annotated[
+    bool | None, _in("Model", "Whether load may be shed. Default: yes.", "--allow-shedding/--no-shedding")
+]
+CostSegments = Annotated[int | None, _in("Model", "Segments of a quadratic cost. Default: 8.", metavar="N")]
 FirmRenewables = Annotated[
     bool | None,
     _in(

@@ -11,6 +11,7 @@ import tomli_w
 
 from pypsa_reservefeas.cli.inputs import study_file, values
 from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.io.cases.formats import case_format
 from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
 from pypsa_reservefeas.rules import Rules
 
@@ -22,6 +23,9 @@ class Study:
     """None means that the option wasn't given, and that the command's own default holds."""
 
     network: Path | None = None
+    start: str | None = None
+    days: int | None = None
+    errors: float | dict[str, float] | None = None
     scenarios: int | None = None
     seed: int | None = None
     test_network: Path | None = None
@@ -43,14 +47,18 @@ class Study:
         given = {
             key: values.clean(key, flags[key], flag=True) for key in values.KEYS if flags.get(key) is not None
         }
+        if _replaces("network", saved, given):
+            saved = {key: value for key, value in saved.items() if key not in ("start", "days", "errors")}
         for prefix in ("", "test_"):
             network, draws = f"{prefix}network", {f"{prefix}scenarios", f"{prefix}seed"}
-            if network in given:
+            if _replaces(network, saved, given):
                 saved = {key: value for key, value in saved.items() if key not in draws}
-            for key in sorted(draws & (saved | given).keys()) if network in saved | given else ():
+            options = saved | given
+            fixed = network in options and "errors" not in options and not case_format(options[network])
+            if fixed and (keys := sorted(draws & options.keys())):
                 raise InputError(
-                    f"{key} is for the IEEE case, and {(saved | given)[network]} brings its own scenarios. "
-                    "Leave it out, or add scenarios to the network with `reservefeas scenarios`."
+                    f"{keys[0]} is for the IEEE case and the standard cases, and {options[network]} brings "
+                    "its own scenarios. Leave it out, give --errors, or use `reservefeas scenarios`."
                 )
         options = saved | given
         model = {key: options.pop(key) for key in (*MODEL, "reserve_up", "reserve_down") if key in options}
@@ -80,6 +88,11 @@ class Study:
             {k: v for k, v in p.items() if (k, v) != ("name", p["direction"])} for p in model["reserves"]
         ]
         return tomli_w.dumps({"version": study_file.VERSION, **options, **model, "reserves": products})
+
+
+def _replaces(key: str, saved: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
+    """Return whether a flag names another network than the study file does."""
+    return key in given and (key not in saved or saved[key].resolve() != given[key].resolve())
 
 
 def _labelled(product: Reserve, snapshots: pd.Index) -> Reserve:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+import pypsa
 
 from pypsa_reservefeas import defaults
 from pypsa_reservefeas.checks import whole, within
@@ -14,12 +14,15 @@ from pypsa_reservefeas.scenarios import gaussian
 from pypsa_reservefeas.scenarios.align import at_snapshots, days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.days import numeric, usual_step
+from pypsa_reservefeas.scenarios.onto_network import check_deterministic
+from pypsa_reservefeas.scenarios.past_errors import earlier_days
 from pypsa_reservefeas.scenarios.samples import as_samples, check_size
 from pypsa_reservefeas.scenarios.series_options import by_series, generator, known_series
+from pypsa_reservefeas.scenarios.uncertain_network import uncertain_series, with_errors
 
 
 def around_forecast(
-    forecast: pd.DataFrame | pd.Series,
+    forecast: pd.DataFrame | pd.Series | pypsa.Network,
     errors: float | Mapping[str, float] | pd.DataFrame | pd.Series | Arta,
     count: int = defaults.SCENARIOS,
     seed: int | None = 0,
@@ -27,21 +30,31 @@ def around_forecast(
     relative: bool | None = None,
     autocorrelation: float = 0.9,
     limits: Mapping[str, tuple[float | None, float | None]] | None = None,
-) -> xr.DataArray:
-    """Return scenarios of a forecast plus sampled errors, on the forecast's own snapshots.
+) -> Any:
+    """Return scenarios of a forecast plus errors: samples for a table, and a stochastic copy for a network.
 
     Args:
-        forecast: Snapshot x series. A series that `errors` omits stays as forecast.
-        errors: A history of past errors (actual minus forecast), or an Arta fitted to one. Or else the
-            standard deviation of normal errors, for all series or by series; these are independent.
+        forecast: Snapshot x series, or a network without scenarios. A network's series are named by a load, a
+            generator, a carrier or "load". A series that `errors` omits stays as forecast.
+        errors: The standard deviation of normal errors, for all series or by series; these are independent.
+            Or a history of past errors (actual minus forecast), or an Arta fitted to one. For a table, a
+            history is fitted and sampled. On a network, its last `count` days before the first snapshot are
+            replayed.
         count: The number of scenarios.
         seed: The same seed gives the same scenarios.
-        relative: Whether errors are shares of the forecast. By default, standard deviations are and
-            histories aren't.
+        relative: Whether errors are shares of the forecast, or else MW. By default, standard deviations are
+            shares and histories aren't.
         autocorrelation: That of normal errors an hour apart, or a snapshot apart if there are no times.
-        limits: By series, the lowest and highest value; None is no limit. By default, a series whose
-            forecast is never negative stays at 0 or more.
+        limits: For a table: by series, the lowest and highest value; None is no limit. By default, a series
+            whose forecast is never negative stays at 0 or more. A network's generators stay within their
+            capacity.
     """
+    if isinstance(errors, pd.Series) and not isinstance(errors.index, pd.DatetimeIndex):
+        errors = errors.to_dict()
+    if isinstance(forecast, pypsa.Network):
+        if limits:
+            raise InputError("limits is for a table. A network's generators stay within their capacity.")
+        return _around_network(forecast, errors, whole("count", count), seed, relative, autocorrelation)
     forecast = numeric(forecast, "forecast")
     if len(empty := np.argwhere(forecast.isna().to_numpy())):
         row, column = empty[0]
@@ -51,8 +64,6 @@ def around_forecast(
     if isinstance(forecast.index, pd.DatetimeIndex):
         forecast = forecast.sort_index()
     check_size(whole("count", count), *forecast.shape)
-    if isinstance(errors, pd.Series) and not isinstance(errors.index, pd.DatetimeIndex):
-        errors = errors.to_dict()
     if isinstance(errors, pd.DataFrame | pd.Series | Arta):
         drawn = _like_the_past(
             forecast, errors if isinstance(errors, Arta) else Arta.fit(errors), count, seed
@@ -63,6 +74,32 @@ def around_forecast(
     expected = forecast.to_numpy()
     values = expected + drawn * (expected if relative else 1)
     return as_samples(values.clip(*_limits(forecast, limits or {})), forecast.index, list(forecast.columns))
+
+
+def _around_network(
+    n: pypsa.Network, errors: Any, count: int, seed: int | None, relative: bool | None, autocorrelation: float
+) -> pypsa.Network:
+    check_deterministic(n)
+    if errors is None:
+        raise InputError("There are no past errors to replay. State them, such as errors={'load': 0.02}.")
+    if isinstance(errors, pd.DataFrame | pd.Series):
+        days = earlier_days(numeric(errors, "errors"), n.snapshots, count)
+        if days is None or len(days) < count:
+            raise InputError(
+                f"{count} scenarios need as many days of errors before {n.snapshots[0]}, and there are only "
+                f"{0 if days is None else len(days)} earlier days. "
+                "Ask for fewer, start later, or state the errors."
+            )
+        return with_errors(n, days, relative=bool(relative))
+    series = list(errors.series) if isinstance(errors, Arta) else uncertain_series(n, errors)
+    check_size(count, len(n.snapshots), len(series))
+    blank = pd.DataFrame(0.0, n.snapshots, series)
+    if isinstance(errors, Arta):
+        drawn = _like_the_past(blank, errors, count, seed)
+    else:
+        relative = relative is not False
+        drawn = _normal(blank, errors, relative, autocorrelation, count, seed)
+    return with_errors(n, as_samples(drawn, n.snapshots, series), relative=bool(relative))
 
 
 def _like_the_past(forecast: pd.DataFrame, model: Arta, count: int, seed: int | None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The value of each option of a study, checked the same way whether it is a flag or a key."""
 
+import datetime
 import os
 import re
 from collections.abc import Callable
@@ -52,6 +53,27 @@ def _gap(option: str, value: Any) -> float:
     return gap
 
 
+def _day(option: str, value: Any) -> str:
+    return value.isoformat() if isinstance(value, datetime.date) else _text(option, value)
+
+
+def _errors(option: str, value: Any) -> float | dict[str, float]:
+    """Read "5%", "load=2%,wind=15%", or a table of such shares."""
+
+    def share(text: Any) -> float:
+        number, unit = _quantity(text) or (2, "")
+        if unit == "mw" or (number := number / 100 if unit else number) > 1:
+            raise InputError(f"{option}={value!r} can't be used. Give shares, such as load=2%,wind=15%.")
+        return number
+
+    if isinstance(value, dict):
+        return {name: share(text) for name, text in value.items()}
+    if "=" not in str(value):
+        return share(value)
+    pairs = (pair.partition("=") for pair in re.split(r"[,;](?=[^,;]*=)", str(value)))
+    return {name.strip(): share(text) for name, _, text in pairs}
+
+
 def _seconds(option: str, value: Any) -> float:
     if not checks.amount(option, value):
         raise InputError(f"{option}=0 leaves no time. Give a number of seconds, or leave it out.")
@@ -71,6 +93,9 @@ def _requirement(direction: str, option: str, value: Any) -> list[Reserve]:
 
 KEYS: dict[str, Callable[[str, Any], Any]] = {
     "network": _path,
+    "start": _day,
+    "days": checks.whole,
+    "errors": _errors,
     "scenarios": partial(_whole, 1),
     "seed": partial(_whole, 0),
     "test_network": _path,

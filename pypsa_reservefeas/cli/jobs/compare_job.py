@@ -9,7 +9,6 @@ from pypsa_reservefeas import analysis
 from pypsa_reservefeas.analysis.comparison.compare_cases import GAP
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
-from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.report.pages.compare_page import compare_page
 from pypsa_reservefeas.scenarios.case import ieee24
 
@@ -17,7 +16,7 @@ from pypsa_reservefeas.scenarios.case import ieee24
 def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("compare", flags, ["comparison.csv", *(f"schedule-{case}.nc" for case in analysis.CASES)])
     n, subject = job.network()
-    rules, test = job.study.rules(n.snapshots), _unseen(job)
+    rules, test = job.rules(n), _unseen(job)
     study = job.study = job.study.with_defaults(gap=GAP, release_reserves=False)
     found = analysis.run_comparison(
         n,
@@ -43,5 +42,5 @@ def _unseen(job: Job) -> pypsa.Network | None:
         count, seed = job.fresh_days()
         return ieee24(count, seed) if count else None
     if job.study.test_scenarios or job.study.test_seed is not None:
-        raise InputError("Only the IEEE case can draw fresh days. For your own network, give --test-network.")
+        return job.unseen_days(job.study.network)
     return None

@@ -29,13 +29,11 @@ def work(flags: Mapping[str, Any]) -> Outcome:
         n = ieee24(count, seed)
         subject = n.name
     elif draws:
-        raise InputError(
-            f"Only the IEEE case can draw fresh days, and the network is {path}. Give a NETWORK."
-        )
+        n, subject = job.unseen_days(path), job.open(path)[1]
     else:
         if test is None and study.test_network is None:
             logger.info("No unseen days were given, so the scenarios are those of %s.", path)
-        n, subject = job.open(path)
+        n, subject = job.with_scenarios(path)
     schedule, rules = source.read(job, n)
     tried = analysis.evaluate(
         n, schedule, rules, release_reserves=bool(study.release_reserves), progress=job.progress

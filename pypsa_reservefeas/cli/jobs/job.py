@@ -21,10 +21,13 @@ from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
 from pypsa_reservefeas.cli.study import Study
 from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.io.cases.formats import RTS_GMLC, case_format
 from pypsa_reservefeas.report import html, terminal
 from pypsa_reservefeas.report.page import Page
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.scenarios.case import ieee24
+from pypsa_reservefeas.scenarios.forecast import around_forecast
+from pypsa_reservefeas.standard_case import Case, read_case
 
 LIBRARIES = ("pypsa-reservefeas", "pypsa", "linopy", "highspy", "numpy", "pandas", "scipy", "xarray")
 
@@ -62,6 +65,7 @@ class Job:
         self.study = study = Study.load(flags["study"], flags)
         self.dialect = Dialect(study.decimal, study.encoding)
         self._opened: dict[Path, pypsa.Network] = {}
+        self.case: Case | None = None
         sources = [flags["study"], study.network, study.test_network, *inputs]
         self.outputs = Outputs(flags["out"], self._report(), [*names, "summary.json", "study.toml"], sources)
 
@@ -79,17 +83,74 @@ class Job:
 
     def network(self) -> tuple[pypsa.Network, str]:
         """Return the study's network, and what to call it."""
+        self._check_days()
         if self.study.network is not None:
-            return self.open(self.study.network)
+            return self.with_scenarios(self.study.network)
+        if self.study.errors is not None:
+            raise InputError("errors is for a NETWORK without scenarios. Give one, or leave it out.")
         self.study = self.study.with_defaults(scenarios=defaults.SCENARIOS, seed=0)
         n = ieee24(self.study.scenarios, self.study.seed or 0)
         return n, n.name
 
     def open(self, path: Path) -> tuple[pypsa.Network, str]:
         if path not in self._opened:
-            self._opened[path] = read_network(path, self.dialect)
+            self._opened[path] = self._read(path)
         n = self._opened[path]
         return n, path.resolve().name if n.name in ("", "Unnamed Network") else n.name
+
+    def _read(self, path: Path) -> pypsa.Network:
+        if not case_format(path):
+            return read_network(path, self.dialect)
+        study = self.study
+        self.case = read_case(
+            path, start=study.start, days=study.days, decimal=study.decimal, encoding=study.encoding
+        )
+        return self.case.network
+
+    def _check_days(self) -> None:
+        study = self.study
+        if (study.start or study.days) and not (study.network and case_format(study.network) == RTS_GMLC):
+            raise InputError(
+                "start and days are for RTS-GMLC. Give its folder as NETWORK, or leave them out."
+            )
+
+    def with_scenarios(self, path: Path) -> tuple[pypsa.Network, str]:
+        """Return the network at `path`, with the scenarios that the study draws around its forecast."""
+        n, subject = self.open(path)
+        if n.has_scenarios and (self.study.errors is None or path != self.study.network):
+            return n, subject
+        if self.study.errors is not None:
+            self.study = self.study.with_defaults(scenarios=defaults.SCENARIOS, seed=0)
+        if self.study.scenarios is None or (self.case is None and self.study.errors is None):
+            return n, subject
+        return self._drawn(n, self.study.scenarios, self.study.seed or 0), subject
+
+    def unseen_days(self, path: Path) -> pypsa.Network:
+        """Return the network at `path` under other errors than the study's: fresh, or older real ones."""
+        n = self.open(path)[0]
+        if self.case is None and self.study.errors is None:
+            raise InputError(
+                f"Only the IEEE case and the standard cases can draw fresh days, and the network is {path}. "
+                "Give --errors, or a network with the days to test on (--test-network in `compare`)."
+            )
+        count, seed = self.fresh_days()
+        if not count:
+            raise InputError("There are 0 days to test on. Give 1 or more.")
+        return self._drawn(n, count, seed, skipped=self.study.scenarios or 0)
+
+    def _drawn(self, n: pypsa.Network, count: int, seed: int, skipped: int = 0) -> pypsa.Network:
+        if self.study.errors is not None:
+            return around_forecast(n, self.study.errors, count, seed)
+        if self.case is None or (errors := self.case.errors) is None:
+            raise InputError(
+                f"{n.name} has no past errors to draw from. State them, as --errors load=2%,wind=15%."
+            )
+        seen = skipped and skipped + (self.study.days or 1) - 1
+        return around_forecast(n, errors[errors.index < n.snapshots[0] - pd.Timedelta(days=seen)], count)
+
+    def rules(self, n: pypsa.Network, saved: Mapping[str, Any] | None = None) -> Rules:
+        """Return the study's rules. Options that it doesn't give are `saved` ones, or else the case's."""
+        return self.study.rules(n.snapshots, saved or (self.case.rules.to_dict() if self.case else None))
 
     def fresh_days(self) -> tuple[int, int]:
         """Return the count and the seed of the IEEE days to test on."""

@@ -25,7 +25,7 @@ FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs
 def work(flags: Mapping[str, Any]) -> Outcome:
     job = Job("run", flags, FILES)
     n, subject = job.network()
-    rules = job.study.rules(n.snapshots)
+    rules = job.rules(n)
     study = job.study = job.study.with_defaults(gap=defaults.GAP, baseline=job.outputs.report is not None)
 
     def audited(level: str) -> Audited:

@@ -67,6 +67,6 @@ class Source:
         elif self.path is not None and not self.path.is_dir():
             schedule = Schedule.from_netcdf(self.path)
         else:
-            products = [product.name for product in job.study.rules(n.snapshots).reserves]
+            products = [product.name for product in job.rules(n).reserves]
             schedule = read_tables(self.tables, n, products, job.dialect)
-        return schedule, job.study.rules(n.snapshots, schedule.options)
+        return schedule, job.rules(n, schedule.options)

@@ -17,6 +17,7 @@ from pypsa_reservefeas.cli.scenarios import scenarios_flags as f
 from pypsa_reservefeas.cli.scenarios.scenarios_page import page_of
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import replacing
+from pypsa_reservefeas.io.cases.formats import case_format
 from pypsa_reservefeas.io.text import first_bytes
 from pypsa_reservefeas.report import html
 from pypsa_reservefeas.scenarios.arta import Arta
@@ -25,6 +26,7 @@ from pypsa_reservefeas.scenarios.history import read_history
 from pypsa_reservefeas.scenarios.onto_network import matching_scale
 from pypsa_reservefeas.scenarios.pipeline import apply, draw
 from pypsa_reservefeas.scenarios.quality import fit_table
+from pypsa_reservefeas.standard_case import read_case
 
 
 def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
@@ -95,6 +97,8 @@ def _network(flags: f.Flags) -> pypsa.Network:
     """Open the network. --decimal and --encoding are the history's, unless a CSV folder needs them too."""
     if flags["network"] is None:
         return ieee24(None)
+    if case_format(flags["network"]):
+        return read_case(flags["network"]).network
     try:
         return read_network(flags["network"])
     except InputError:

@@ -1,0 +1,1 @@
+"""Readers of the field's standard cases. Each returns `Contents`."""
