@@ -1,7 +1,6 @@
 """The two ways in: the hook for `n.optimize`, and `solve`."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import pypsa
 from pypsa_reservefeas import checks, hook
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.rules import Rules
@@ -55,34 +55,43 @@ def solve(
     snapshots: Sequence | pd.Index | None = None,
     client: Any = None,
     progress: bool | Report = True,
+    solver_name: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Schedule:
     """Return the day-ahead schedule of least expected cost, and leave `n` as it is.
 
-    Parameters
-    ----------
-    rules : a `ReserveFeasibility`; by default `reserve_feasibility`.
-    gap : stop once no schedule can be cheaper by more than this fraction.
-    time_limit : seconds after which to return the best schedule so far. Ctrl-C does the same.
-    snapshots : a run of the network's snapshots, as in `n.optimize`.
-    client : a `dask.distributed` client, whose workers then solve the scenarios.
-    progress : whether to show it, or a function to call with (seconds, cost, bound) when either improves.
+    Args:
+        rules: A `ReserveFeasibility`; by default `reserve_feasibility`.
+        gap: Stop once no schedule can be cheaper by more than this fraction.
+        time_limit: Seconds after which to return the best schedule so far. Ctrl-C does the same.
+        snapshots: A run of the network's snapshots, as in `n.optimize`.
+        client: A `dask.distributed` client, whose workers then solve the scenarios.
+        progress: Whether to show it, or a function to call with (seconds, cost, bound) when either improves.
+        solver_name: Any solver that linopy has. Others than "highs" get the extensive form.
+        solver_options: The solver's own options. A gap among them replaces `gap`.
 
-    Raises
-    ------
-    InputError, InfeasibleError, or NoScheduleError if the time ends before there is any schedule.
+    Raises:
+        InputError: The network or an option can't be used, or the cost has no lower limit.
+        InfeasibleError: No schedule keeps all the rules.
+        NoScheduleError: The time ended before there was any schedule.
+        SolverError: The solver failed.
     """
     rules = reserve_feasibility if rules is None else rules
     if not isinstance(rules, Rules):
         raise InputError(f"rules={rules!r} can't be used. Give a ReserveFeasibility(...).")
-    limit = math.inf if time_limit is None else checks.amount("time_limit", time_limit, finite=False)
-    watch = Watch(checks.fraction("gap", gap), limit, progress if callable(progress) else None)
+    gap, seconds = checks.stopping(gap, time_limit)
+    request = Request.given(solver_name, solver_options)
+    report = progress if callable(progress) else None
+    watch = Watch(gap if request.gap is None else request.gap, min(seconds, request.time_limit), report)
     problem = read_problem(n, rules, snapshots)
-    if beyond_problem(n, problem.snapshots):
-        return hook.solve_copy(n, rules, problem.snapshots, watch, client, shown=progress is True)
+    own_options = rules.method == "extensive" and request.options
+    if request.needs_linopy or own_options or beyond_problem(n, problem.snapshots):
+        return hook.solve_copy(n, problem, request, watch, client, shown=progress is True)
     check_solvable(problem)
     program = formulate(problem)
     if (program.columns("integer") & program.columns("per_scenario")).any():
-        return hook.solve_copy(n, rules, problem.snapshots, watch, client, shown=progress is True)
+        return hook.solve_copy(n, problem, request, watch, client, shown=progress is True)
+    request.for_our_solver()
     return solve_program(program, watch, client, shown=progress is True)
 
 

@@ -21,8 +21,12 @@ class NoScheduleError(RuntimeError):
     """The solver stopped, at its time limit for instance, before it had any schedule."""
 
 
+class UnboundedError(InputError, NoScheduleError):
+    """The cost has no lower limit. The message names a variable that can grow without end."""
+
+
 class SolverError(RuntimeError):
-    """HiGHS ended with neither a solution nor a proof that there is none."""
+    """The solver ended with neither a solution nor a proof that there is none."""
 
 
 def first_of(faults: Iterable[Any]) -> Any:

@@ -10,18 +10,22 @@ from typing import Any
 
 import pandas as pd
 import pypsa
+from linopy import Model
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.hook.expected_rows import check_model
 from pypsa_reservefeas.hook.extend_model import DEFINITION, graft
 from pypsa_reservefeas.hook.solve_override import divert
+from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.hook.takeover import Takeover
-from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
+from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.problem.stored import KEY, stored_record
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.solver import Watch
+
+_SIZED = ("Generator", "Link", "StorageUnit", "Line", "Transformer", "Store")
 
 
 def attach(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Takeover:
@@ -91,23 +95,28 @@ def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
 
 
 def solve_copy(
-    n: pypsa.Network, rules: Rules, snapshots: pd.Index, watch: Watch, client: Any, shown: bool
+    n: pypsa.Network, problem: Problem, request: Request, watch: Watch, client: Any, shown: bool
 ) -> Schedule:
-    """Solve a network that needs PyPSA's model, through the hook on a copy."""
-    other, attached = copy_network(n), []
-
-    def hook(n: pypsa.Network, snapshots: pd.Index) -> None:
-        attached.append(takeover := attach(n, rules, snapshots))
+    """Solve through PyPSA's model of a copy. Nothing is written to the copy's result frames."""
+    other = copy_network(n)
+    with _quietly():
+        other.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+        m = other.optimize.create_model(
+            problem.snapshots, consistency_check=False, include_objective_constant=False
+        )
+        takeover = attach(other, problem.rules, problem.snapshots)
         takeover.watch, takeover.client, takeover.shown = watch, client, shown
-        n.meta.pop(KEY, None)
+        other.meta.pop(KEY, None)
+        options = {"log_to_console": False, "progress": False, **request.options}
+        m.solve(request.solver, **options, mip_rel_gap=watch.gap, time_limit=watch.time_limit)
+    if takeover.failure:
+        raise takeover.failure
+    return Schedule(**takeover.found | {"capacity": _capacity(m)})
 
-    quietly_optimize(
-        other,
-        snapshots=snapshots,
-        extra_functionality=hook,
-        mip_rel_gap=watch.gap,
-        time_limit=watch.time_limit,
-    )
-    if attached[0].failure:
-        raise attached[0].failure
-    return Schedule.from_network(other)
+
+def _capacity(m: Model) -> pd.Series:
+    names = [f"{c}-{letter}_nom" for c, letter in zip(_SIZED, "pppsse", strict=True)]
+    sizes = {
+        name.partition("-")[0]: m[name].solution.to_pandas().dropna() for name in names if name in m.variables
+    }
+    return pd.concat(sizes, names=["component", "name"]).rename(None) if sizes else pd.Series(dtype=float)

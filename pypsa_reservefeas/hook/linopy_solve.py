@@ -1,77 +1,163 @@
-"""Solves the hooked model in extensive form, with linopy and any solver."""
+"""Solves the hooked model in extensive form, with linopy and any solver, and trusts nothing unchecked."""
 
+import logging
 import math
-import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from linopy import Model
+from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
 
-from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
+from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, SolverError, UnboundedError
+from pypsa_reservefeas.hook.first_schedule import first_schedules
+from pypsa_reservefeas.hook.linopy_causes import describe, why_infeasible, why_unbounded
+from pypsa_reservefeas.hook.linopy_run import proven_bound, run_solver
+from pypsa_reservefeas.hook.model_arrays import ModelArrays
+from pypsa_reservefeas.hook.solver_options import Request
+from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver.diagnosis import SECONDS, UNEXPLAINED, wording, worst_row
-from pypsa_reservefeas.solver.highs import Lp, SolverError
-from pypsa_reservefeas.solver.watch import Stopped, Watch
+from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver.diagnosis import SECONDS, UNEXPLAINED
 
-_ENDINGS = {"optimal": "optimal", "time_limit": "time_limit", "user_interrupt": "interrupted"}
+logger = logging.getLogger(__name__)
+
+# linopy's conditions after which there may be a schedule, and what `Schedule.termination` calls them.
+ENDINGS = {
+    "optimal": "optimal",
+    "time_limit": "time_limit",
+    "user_interrupt": "interrupted",
+    "iteration_limit": "unknown",
+    "terminated_by_limit": "unknown",
+    "resource_interrupt": "unknown",
+    "suboptimal": "unknown",
+    "imprecise": "unknown",
+}
+_WITHOUT_OPTIMUM = ("infeasible", "infeasible_or_unbounded", "unbounded")
+_STRICT = {"highs": {"mip_feasibility_tolerance": 1e-10}, "scip": {"numerics/feastol": 1e-9}}
 
 
-def solve_plainly(m: Model, solver_name: str | None, options: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+def solve_plainly(m: Model, request: Request, problem: Problem, watch: Watch) -> tuple[Array, dict[str, Any]]:
     """Return the solution by label, and what a `Schedule` keeps of the solve."""
-    started = time.perf_counter()
-    status, condition = Model.solve(m, solver_name, **options)
-    if condition in ("infeasible", "infeasible_or_unbounded") and (cause := _explain(m, condition)):
-        raise InfeasibleError(cause)
-    objective = m.objective.value
-    if status != "ok" or objective is None or not math.isfinite(objective):
-        raise NoScheduleError(f"The solver ended with the condition {condition!r}, and without a schedule.")
-    z = np.zeros(max(v.range[1] for _, v in m.variables.items()))
+    request.warn_untranslated()
+    solve = _Solve(m, request, watch)
+    with watch.catching_ctrl_c():
+        # Other solvers get no start through linopy, so to them a first schedule is only a fallback.
+        if math.isfinite(watch.time_limit) or (request.solver == "highs" and solve.arrays.whole.any()):
+            for x in first_schedules(m, solve.arrays, problem, watch):
+                solve.offer(x)
+        solve.run()
+    solve.store()
+    fields = watch.fields() | {"termination": ENDINGS[solve.condition], "method": "extensive"}
+    if m.objective.sense != "min":
+        fields |= {"objective": -watch.cost, "bound": -math.inf}
+    if fields["termination"] != "optimal":
+        logger.warning("The solver ended with the condition %r: %s.", solve.condition, watch.state())
+    return _by_label(m, "solution"), fields
+
+
+def _by_label(m: Model, attribute: str) -> Array:
+    values = np.zeros(max(v.range[1] for _, v in m.variables.items()))
     for _, v in m.variables.items():
-        z[slice(*v.range)] = np.nan_to_num(v.solution.values.ravel())
-    report = m.solver.report if m.solver is not None else None
-    bound = -math.inf if report is None or report.dual_bound is None else report.dual_bound
-    if not (len(m.binaries) or len(m.integers) or len(m.semi_continuous) or len(m.variables.sos)):
-        bound = objective if condition == "optimal" else -math.inf
-    seconds, bound = time.perf_counter() - started, min(float(bound), objective)
-    return z, {
-        "objective": objective,
-        "bound": bound,
-        "termination": _ENDINGS.get(condition, "unknown"),
-        "method": "extensive",
-        "seconds": seconds,
-        "trace": pd.DataFrame({"seconds": [seconds], "cost": [objective], "bound": [bound]}),
-    }
+        values[slice(*v.range)] = np.where(v.labels.values >= 0, getattr(v, attribute).values, 0).ravel()
+    return values
 
 
-def _explain(m: Model, condition: str) -> str | None:
-    """Return None if the model may be unbounded instead."""
-    found = m.matrices
-    for label in found.vlabels[found.lb > found.ub][:1]:
-        name, where = m.variables.get_label_position(label)
-        return _wording(f"{name}-bounds", where, (found.lb - found.ub).max())
-    lp = Lp(found.c, found.lb, found.ub, Watch(time_limit=SECONDS))
-    lp.add(
-        found.A, np.where(found.sense == "<", -np.inf, found.b), np.where(found.sense == ">", np.inf, found.b)
-    )
-    names = np.array(sorted(m.constraints, key=lambda name: m.constraints[name].range[0]))
-    family = (
-        np.searchsorted([m.constraints[name].range[0] for name in names], found.clabels, side="right") - 1
-    )
-    try:
-        worst = worst_row(lp, np.flatnonzero(np.isin(found.vtypes, ("B", "I"))), names[family])
-    except (Stopped, SolverError):
-        worst = None
-    if worst is None:
-        return UNEXPLAINED if condition == "infeasible" else None
-    position: Any = m.constraints.get_label_position(found.clabels[worst[0]])
-    return _wording(position[0], position[1], worst[1])
+class _Solve:
+    """The watch holds only points that keep every row, bound and integrality of the model."""
 
+    def __init__(self, m: Model, request: Request, watch: Watch) -> None:
+        self.m, self.request, self.watch = m, request, watch
+        self.arrays = ModelArrays.of(m)
+        if request.options.get("solve_relaxation"):
+            self.arrays = replace(self.arrays, whole=np.zeros_like(self.arrays.whole))
+        self.scaling = _by_label(m, "solver_scaling")[self.arrays.column_labels]
+        self.condition = "unknown"
+        self.own: Array | None = None  # the point that the solver ended at, if it holds
 
-def _wording(name: str, where: dict[str, Any], amount: float) -> str:
-    member, snapshot, scenario = (where.get(dim) for dim in ("name", "snapshot", "scenario"))
-    member, scenario = (
-        label.item() if isinstance(label, np.generic) else label for label in (member, scenario)
-    )
-    snapshot = pd.Timestamp(snapshot) if isinstance(snapshot, np.datetime64) else snapshot
-    return wording(name, member, snapshot, scenario, amount)
+    def offer(self, x: Array) -> bool:
+        x = self.arrays.rounded(x)
+        if holds := self.arrays.breach(x) is None or bool(self.request.options.get("mock_solve")):
+            self.watch.found(self.arrays.cost_at(x), x)
+        return holds
+
+    def run(self) -> None:
+        broken = self._attempt(self.request)
+        # A status of 1e-7 passes for 0, and lets a unit of 1e9 MW make 100. A stricter run sees that.
+        if broken and self._falsely_optimal and (strict := _STRICT.get(self.request.solver)):
+            broken = self._attempt(replace(self.request, options={**self.request.options, **strict}))
+        if broken and self._falsely_optimal:
+            fault = f"The solver's optimum breaks {broken}. Check for extremely large or small numbers."
+            if self.watch.values is None:
+                raise SolverError(fault)
+            logger.warning("%s", fault)
+            self.condition = "suboptimal"
+        if self.watch.values is None:
+            self.m.termination_condition = self.condition
+            if self.condition == "user_interrupt":
+                raise KeyboardInterrupt
+            raise NoScheduleError(
+                f"The solver stopped after {self.watch.seconds:.3g} s with the condition {self.condition!r}, "
+                "before it had any schedule. Raise the limit."
+            )
+
+    @property
+    def _falsely_optimal(self) -> bool:
+        return self.condition == "optimal" and not self.watch.done
+
+    def _attempt(self, request: Request) -> str | None:
+        """Run the solver, and return what its last point breaks, if anything."""
+        m, arrays, watch = self.m, self.arrays, self.watch
+        self.own, self.condition = None, run_solver(m, request, watch, self.offer)
+        if self.condition in _WITHOUT_OPTIMUM:
+            raise self._no_optimum()
+        if self.condition not in ENDINGS and watch.over:  # not every solver's reader knows a time limit
+            self.condition = "user_interrupt" if watch.interrupted else "time_limit"
+        if self.condition not in ENDINGS:
+            own_words = "" if m.solver is None or m.solver.status is None else m.solver.status.legacy_status
+            raise SolverError(
+                f"The solver {request.solver!r} ended with the condition {self.condition!r} "
+                f"({own_words or 'and no reason'}). Its log may say more."
+            )
+        if not all("solution" in v.data for _, v in m.variables.items()):
+            return "every constraint, having no values"
+        x = _by_label(m, "solution")[arrays.column_labels] * self.scaling
+        watch.proved(proven_bound(m, request, self.condition, arrays.cost_at(np.nan_to_num(x))))
+        if self.offer(x):
+            self.own = arrays.rounded(x)
+            return None
+        repairable = arrays.linear and arrays.whole.any() and np.isfinite(x).all()
+        if repairable and (repaired := arrays.fixed(arrays.whole, x.round()).solve(watch)) is not None:
+            self.offer(repaired)
+        breach = arrays.breach(arrays.rounded(x))
+        return describe(m, breach) if breach else None
+
+    def _no_optimum(self) -> Exception:
+        m, arrays, condition = self.m, self.arrays, self.condition
+        search = Watch(time_limit=min(SECONDS, max(self.watch.time_limit - self.watch.seconds, 1)))
+        if self.watch.values is None and condition != "unbounded":
+            if cause := why_infeasible(m, arrays, search):
+                return InfeasibleError(cause)
+            if condition == "infeasible":
+                return InfeasibleError(UNEXPLAINED)
+        if condition == "infeasible":
+            return SolverError("The solver calls the model infeasible, though a schedule keeps every row.")
+        if cause := why_unbounded(m, arrays, search):
+            m.termination_condition = "unbounded"
+            return UnboundedError(cause)
+        return UnboundedError(
+            f"The solver calls the model {condition.replace('_', ' ')}. Check for infinite sizes."
+        )
+
+    def store(self) -> None:
+        """Leave the best point in the model. The solver's own keeps its duals."""
+        m, watch = self.m, self.watch
+        if self.own is not None and self.arrays.cost_at(self.own) <= watch.cost + 1e-9 * abs(watch.cost):
+            m.status, m.termination_condition = "ok", self.condition
+            return
+        primal = np.full(max(v.range[1] for _, v in m.variables.items()), np.nan)
+        primal[self.arrays.column_labels] = watch.values
+        objective = watch.cost * m.objective.scaling * (1 if m.objective.sense == "min" else -1)
+        m.reset_solution()
+        status = Status(SolverStatus.ok, TerminationCondition(self.condition))
+        m.assign_result(Result(status, Solution(primal, objective=objective)))

@@ -1,7 +1,6 @@
 """Solves the hooked model: by decomposition where that can account for it, and otherwise as linopy would."""
 
 import logging
-import math
 import weakref
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,12 +11,13 @@ import pypsa
 from linopy import Model
 from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
 
-from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError
+from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, SolverError
 from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.linopy_solve import solve_plainly
 from pypsa_reservefeas.hook.model_diff import Unaccounted, account_for
 from pypsa_reservefeas.hook.results import clear_results
+from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.schedule.network import write_failure, write_record
@@ -27,15 +27,6 @@ from pypsa_reservefeas.solver.driver import log_extensive, why_extensive
 from pypsa_reservefeas.solver.watch import DEFAULT_GAP
 
 logger = logging.getLogger(__name__)
-_NEED_LINOPY = (
-    "remote",
-    "mock_solve",
-    "problem_fn",
-    "solution_fn",
-    "warmstart_fn",
-    "basis_fn",
-    "solve_relaxation",
-)
 _CONDITIONS = {"optimal": "optimal", "time_limit": "time_limit", "interrupted": "user_interrupt"}
 
 
@@ -48,27 +39,46 @@ class Takeover:
     client: Any = None
     shown: bool = True
     failure: Exception | None = field(default=None, init=False)
+    found: dict[str, Any] = field(default_factory=dict, init=False)  # the fields of the last `Schedule`
 
     def __call__(self, m: Model, solver_name: str | None, options: dict[str, Any]) -> tuple[str, str]:
         n, problem = self.network(), self.program.problem
+        request = Request.read(solver_name, options)
+        request.check_installed()
+        try:
+            request.check_options()
+        except InputError as error:  # stock PyPSA leaves this to the solver, and HiGHS goes on
+            logger.warning("%s", error)
+        watch = self.watch or Watch(DEFAULT_GAP if request.gap is None else request.gap, request.time_limit)
         try:
             try:
-                z, fields = self._decompose(m, solver_name, options)
+                z, fields = self._decompose(m, request, watch)
             except Unaccounted as why:
                 log_extensive(problem.rules.method, str(why))
-                z, fields = solve_plainly(m, solver_name, options)
-        except (InfeasibleError, NoScheduleError) as error:
-            logger.log(logging.DEBUG if self.watch else logging.ERROR, "%s", error)
-            self.failure = error.with_traceback(None)
+                z, fields = self._solve_whole(m, request, watch)
+        except (InfeasibleError, NoScheduleError, SolverError) as error:
             if n is not None:
                 clear_results(n, problem.snapshots)
                 write_failure(n, problem.snapshots)
+            if isinstance(error, SolverError):
+                raise
+            logger.log(logging.DEBUG if self.watch else logging.ERROR, "%s", error)
+            self.failure = error.with_traceback(None)
             m.status = "warning"
             return m.status, m.termination_condition
+        self.found = self._fields(m, z, fields["objective"]) | fields
         if n is not None:
             clear_results(n, problem.snapshots)
-            write_record(n, self._fields(m, z, fields["objective"]) | fields)
+            write_record(n, self.found)
         return m.status, m.termination_condition
+
+    def _solve_whole(self, m: Model, request: Request, begun: Watch) -> tuple[Array, dict[str, Any]]:
+        """The clock runs on, but nothing that the decomposition found is taken over."""
+        if self.client is not None:
+            logger.warning("The cluster is not used: the extensive form is one model, and is solved here.")
+        watch = Watch(begun.gap, begun.time_limit, begun.report, begun.started)
+        with showing(watch, self.shown and self.watch is not None):  # in the hook, the solver has its own log
+            return solve_plainly(m, request, self.program.problem, watch)
 
     def _fields(self, m: Model, z: Array, objective: float) -> dict[str, Any]:
         fields = solution_fields(self.program, np.append(z, 0.0)[column_labels(m, self.program)])
@@ -77,23 +87,18 @@ class Takeover:
             fields["costs"] = pd.concat([fields["costs"], pd.Series({"other": other})])
         return fields
 
-    def _decompose(
-        self, m: Model, solver_name: str | None, options: dict[str, Any]
-    ) -> tuple[Array, dict[str, Any]]:
+    def _decompose(self, m: Model, request: Request, watch: Watch) -> tuple[Array, dict[str, Any]]:
         problem = self.program.problem
         linear = not self.program.columns("integer").any()
         reasons = {
             "method='extensive' was asked for": problem.rules.method == "extensive",
-            f"the solver {solver_name!r} was named": solver_name not in (None, "highs"),
+            str(request.needs_linopy): request.needs_linopy,
             f"the network has {self.unfit}": self.unfit,
             "the commitment is linearized": self.program.relaxed,
             "a linear model has prices, which only that gives": linear and problem.rules.method == "auto",
-            **{f"{option} was given": options.get(option) for option in _NEED_LINOPY},
         }
         for reason in (reason for reason, applies in reasons.items() if applies):
             raise Unaccounted(reason)
-        limit = float(options.get("time_limit", math.inf))
-        watch = self.watch or Watch(float(options.get("mip_rel_gap", DEFAULT_GAP)), limit)
         matrix = flatten(formulate(problem))
         if why := why_extensive(matrix):
             raise Unaccounted(why)
@@ -101,7 +106,8 @@ class Takeover:
         matrix = matrix.with_rows(added)
         if why := why_extensive(matrix):
             raise Unaccounted(why)
-        default = "" if "mip_rel_gap" in options else ", the default; set mip_rel_gap for another"
+        request.for_our_solver()
+        default = "" if request.gap is not None else ", the default; set mip_rel_gap for another"
         logger.info("Solving by decomposition, to a gap of %g%%%s.", 100 * watch.gap, default)
         m.reset_solution()
         m.solver = None

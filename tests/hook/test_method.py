@@ -28,6 +28,7 @@ def test_another_solver_gets_the_whole_model(caplog, monkeypatch):
         return solve(model, "highs", mip_rel_gap=0, log_to_console=False)
 
     monkeypatch.setattr(Model, "solve", stand_in)
+    monkeypatch.setattr("linopy.available_solvers", ["gurobi"])
     n, rules = STUDY.network(), rf.ReserveFeasibility(**STUDY.options, method="decompose")
     n.optimize(extra_functionality=rules, solver_name="gurobi", MIPGap=0.5, **QUIET)
     assert named == [("gurobi", 0.5)]

@@ -1,0 +1,120 @@
+"""A first schedule for a linopy model with scenarios: decide on a few of them, then solve the rest."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from linopy import Model
+from scipy import sparse
+
+from pypsa_reservefeas.hook.model_arrays import ModelArrays
+from pypsa_reservefeas.problem import Problem
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.solver import Watch
+
+FEW = 3  # scenarios to begin with
+ROUNDS = 3  # each adds a scenario that the decision didn't suit
+GAP = 0.02
+SHARE = 0.3  # of the time left, for one decision
+SHARED, JOINING = -1, -2  # what a row or a column has in place of a scenario
+
+
+def first_schedules(m: Model, arrays: ModelArrays, problem: Problem, watch: Watch) -> Iterator[Array]:
+    """Yield points of the whole model, the quickest first."""
+    if not arrays.linear or len(problem.probability) <= 2 * FEW:
+        return
+    stages = _Stages(arrays, _scenario_of_columns(m, arrays, problem), problem.probability)
+    chosen = _telling_scenarios(problem)
+    for _ in range(ROUNDS):
+        if (x := stages.decide(chosen, watch)) is None:
+            return
+        unsuited = stages.respond(x, watch)
+        if unsuited is None:
+            yield x
+        committed = arrays.whole & (stages.of_column == SHARED)
+        if committed.any() and (best := arrays.fixed(committed, x).solve(watch, GAP)) is not None:
+            yield best
+            return
+        if unsuited is None or unsuited in chosen:
+            return
+        chosen = np.append(chosen, unsuited)
+
+
+def _telling_scenarios(problem: Problem) -> Array:
+    """Return the scenarios of the highest peak, the lowest trough and the median energy of net load."""
+    fleet = problem.generators
+    varying = (fleet.max_pu != fleet.max_pu[:1]).any(axis=(0, 1)) & np.isfinite(fleet.size)
+    available = (fleet.gain * fleet.max_pu)[..., varying] @ fleet.size[varying]
+    shape = len(problem.probability), len(problem.snapshots)
+    net = np.broadcast_to(problem.loads.demand.sum(axis=2) - available, shape)
+    order = np.argsort(net.sum(axis=1))
+    median = order[np.searchsorted(np.cumsum(problem.probability[order]), 0.5)]
+    return np.unique([net.max(axis=1).argmax(), net.min(axis=1).argmin(), median])
+
+
+def _scenario_of_columns(m: Model, arrays: ModelArrays, problem: Problem) -> Array:
+    owner = np.full(arrays.column_labels.max() + 2, SHARED)
+    for _, variable in m.variables.items():
+        if "scenario" in variable.dims and problem.scenarios is not None:
+            labels = variable.labels
+            position = xr.DataArray(
+                problem.scenarios.get_indexer(labels.indexes["scenario"]), dims="scenario"
+            )
+            owner[labels.values] = position.broadcast_like(labels).transpose(*labels.dims).values
+    return owner[arrays.column_labels]
+
+
+class _Stages:
+    """The model, with each row and column assigned to a scenario."""
+
+    def __init__(self, arrays: ModelArrays, of_column: Array, probability: Array) -> None:
+        self.arrays, self.of_column, self.probability = arrays, of_column, probability
+        terms = arrays.coefs.tocoo()
+        own = of_column[terms.col] >= 0
+        entries = np.ones(own.sum()), (terms.row[own], of_column[terms.col[own]])
+        touched = sparse.csr_array(entries, shape=(terms.shape[0], len(probability)))
+        self.spread = np.diff(touched.indptr)  # the number of scenarios that each row has terms of
+        first = np.append(touched.indices, SHARED)[touched.indptr[:-1]]
+        self.of_row = np.select([self.spread == 0, self.spread == 1], [SHARED, first], JOINING)
+
+    def decide(self, chosen: Array, watch: Watch) -> Array | None:
+        """Solve with these scenarios alone. They stand for all in the objective and in sums over all."""
+        expectation = (self.of_row == JOINING) & (self.spread >= (self.probability > 0).sum())
+        rows = np.flatnonzero(np.isin(self.of_row, [SHARED, *chosen]) | expectation)
+        columns = np.flatnonzero(np.isin(self.of_column, [SHARED, *chosen]))
+        part = self.arrays.take(rows, columns)
+        weight = np.where(self.of_column[columns] == SHARED, 1, 1 / self.probability[chosen].sum())
+        coefs, sums = part.coefs.copy(), np.repeat(expectation[rows], np.diff(part.coefs.indptr))
+        coefs.data *= np.where(sums, weight[coefs.indices], 1)
+        part = replace(part, cost=part.cost * weight, coefs=coefs)
+        found = part.solve(watch, GAP, SHARE * (watch.time_limit - watch.seconds))
+        if found is None and not watch.over and np.isfinite(watch.time_limit):
+            found = part.solve(watch, np.inf)  # any schedule will do
+        if found is None:
+            return None
+        x = np.zeros(len(self.of_column))
+        x[columns] = found
+        return x
+
+    def respond(self, x: Array, watch: Watch) -> int | None:
+        """Fill in each scenario's answer to the shared part of `x`. Return the first that has none."""
+        known = self.arrays.coefs @ np.where(self.of_column == SHARED, x, 0)
+        rest = replace(
+            self.arrays, row_lower=self.arrays.row_lower - known, row_upper=self.arrays.row_upper - known
+        )
+        for scenario in range(len(self.probability)):
+            columns = np.flatnonzero(self.of_column == scenario)
+            found = rest.take(np.flatnonzero(self.of_row == scenario), columns).solve(watch, GAP)
+            if found is None:
+                return scenario
+            x[columns] = found
+        self._close_sums(x, watch)
+        return None
+
+    def _close_sums(self, x: Array, watch: Watch) -> None:
+        """Let the columns that rows join across scenarios, such as those of a CVaR, follow the others."""
+        joined = self.arrays.coefs[np.flatnonzero(self.of_row == JOINING)].indices
+        free = np.isin(np.arange(len(x)), joined)
+        if free.any() and (found := self.arrays.fixed(~free, x).solve(watch, GAP)) is not None:
+            x[:] = found
