@@ -12,7 +12,7 @@ def limit_energy(program: Program, generation: Expr) -> None:
     """Keep each generator's energy between its `e_sum_min` and its `e_sum_max`."""
     problem = program.problem
     for side, limit in (("min", problem.energy_min), ("max", problem.energy_max)):
-        if (limited := np.isfinite(limit).any(axis=(0, 1))).any():
+        if (limited := _members(np.isfinite(limit))).any():
             energy = (problem.generator_hours * generation.take(limited)).over_horizon()
             bounds = (limit[..., limited], np.inf) if side == "min" else (-np.inf, limit[..., limited])
             program.add(
@@ -36,5 +36,9 @@ def keep_budget(program: Program, budget: Budget, generation: Expr) -> None:
 
 
 def _counted(rate: Array, amount: Expr) -> Expr:
-    members = rate.any(axis=(0, 1))
+    members = _members(rate)
     return (rate[..., members] * amount.take(members)).sum().over_horizon()
+
+
+def _members(cube: Array) -> Array:
+    return np.asarray(cube.any(axis=(0, 1)))

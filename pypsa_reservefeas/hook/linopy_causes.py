@@ -16,8 +16,8 @@ from pypsa_reservefeas.solver.watch import Stopped, Watch
 def why_infeasible(m: Model, arrays: ModelArrays, watch: Watch) -> str | None:
     """Return None if no row has to give way, or the time runs out."""
     if (crossed := arrays.lower - arrays.upper).max() > 0:
-        name, *where = _place(m.variables, arrays.column_labels[crossed.argmax()])
-        return wording(f"{name}-bounds", *where, crossed.max())
+        name, member, snapshot, scenario = _place(m.variables, arrays.column_labels[crossed.argmax()])
+        return wording(f"{name}-bounds", member, snapshot, scenario, crossed.max())
     lp = Lp(arrays.cost, arrays.lower, arrays.upper, watch)
     lp.add(arrays.coefs, arrays.row_lower, arrays.row_upper)
     names = np.array(sorted(m.constraints, key=lambda name: m.constraints[name].range[0]))

@@ -60,7 +60,8 @@ def _prepare(m: Model, request: Request, **how: Any) -> tuple[solvers.Solver, Pa
 
 def _run_highs(m: Model, request: Request, watch: Watch, offer: Offer) -> str:
     solver, _ = _prepare(m, request, io_api="direct", set_names=bool(request.options.get("set_names")))
-    highs, points, bounds = solver.solver_model, [], [-math.inf]
+    highs, bounds = solver.solver_model, [-math.inf]
+    points: list[Array] = []
     if watch.over:
         return _cut_short(watch)
     highs.setOptionValue("time_limit", watch.time_limit - watch.seconds)

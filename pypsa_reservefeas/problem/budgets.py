@@ -27,7 +27,7 @@ def read_energy_limits(generators: Table) -> tuple[Array, Array]:
 def read_budgets(n: pypsa.Network, tables: Mapping[str, Table]) -> tuple[Budget, ...]:
     """Read the global constraints on operation. As in PyPSA, one that counts nothing doesn't apply."""
     limits = tables["GlobalConstraint"]
-    budgets = (_read_budget(n, tables, i) for i in np.flatnonzero(np.isin(limits.text("type"), KINDS)))
+    budgets = (_read_budget(n, tables, i) for i, kind in enumerate(limits.text("type")) if kind in KINDS)
     return tuple(budget for budget in budgets if budget is not None)
 
 
@@ -100,7 +100,7 @@ def _per_output(generators: Table, rate: Array) -> Array:
 
 def _has_efficiency_curve(n: pypsa.Network, generators: Table, rate: Array) -> bool:
     curves = n.components["Generator"].piecewise.get("efficiency", pd.DataFrame())
-    return not curves.empty and rate[..., generators.names.isin(curves.columns.unique("name"))].any()
+    return not curves.empty and bool(rate[..., generators.names.isin(curves.columns.unique("name"))].any())
 
 
 def _carriers(tables: Mapping[str, Table], component: str) -> Array:

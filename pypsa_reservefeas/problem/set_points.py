@@ -23,7 +23,7 @@ def read_set_points(tables: Mapping[str, Table]) -> tuple[SetPoint, ...]:
             column, remedy = f"{attribute}_set", "Give a finite number, or NaN."
             given = table.require(column, table.series(column), lambda x: ~np.isinf(x), remedy)
             value = np.where(table.active, given, np.nan)
-            if (which := ~np.isnan(value).all(axis=(0, 1))).any():
+            if (which := np.asarray(~np.isnan(value).all(axis=(0, 1)))).any():
                 found.append(
                     SetPoint(component, table.names[which], attribute, which, squeezed(value[..., which]))
                 )
