@@ -10,6 +10,7 @@ import pypsa
 from pypsa_reservefeas import checks, hook
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.formulation.one_scenario import without_redispatch
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.progress import showing
@@ -97,6 +98,7 @@ def solve(
 
 def solve_program(program: Program, watch: Watch, client: Any = None, *, shown: bool = False) -> Schedule:
     """Solve a program without PyPSA's model."""
+    program = without_redispatch(program)
     matrix = flatten(program)
     with showing(watch, shown):
         method = optimise(matrix, watch, client)
