@@ -9,7 +9,7 @@ import numpy as np
 from pypsa_reservefeas.errors import InputError
 
 MISSING = frozenset(
-    {"", "-", "--", "–", "—", "nan", "na", "n/a", "n.a.", "n/e", "#n/a", "#nv", "null", "none"}
+    {"", "-", "--", "–", "—", "nan", "na", "n/a", "n.a.", "n/e", "nd", "#n/a", "#nv", "null", "none"}
 )
 """Spellings of an empty cell, in lower case."""
 
@@ -37,10 +37,13 @@ def readings(cell: str) -> dict[str, float]:
     return {mark: float(cell.translate(_GROUPING[mark])) for mark in ".," if _NUMBER[mark].fullmatch(cell)}
 
 
-def find_decimal(rows: Iterable[tuple[int, Iterable[object]]], name: str, delimiter: str = "") -> str:
+def find_decimal(
+    rows: Iterable[tuple[int, Iterable[object]]], name: str, delimiter: str = "", usual: str | None = None
+) -> str:
     """Return the decimal mark of numbered rows, from the first cell that can be read only one way.
 
-    If there is none, 1,234 is an error. So is 1.234, unless commas delimit the file.
+    If there is none, it is the `usual` mark. Without that, 1,234 is an error; so is 1.234, unless commas
+    delimit the file.
     """
     doubt = None
     for line, cells in rows:
@@ -54,9 +57,9 @@ def find_decimal(rows: Iterable[tuple[int, Iterable[object]]], name: str, delimi
                     f"{name}, row {line}: {cell!r} could be {found['.']:g} or {found[',']:g}. "
                     "Give decimal='.' for the first, or decimal=',' for the second."
                 )
-    if doubt:
+    if doubt and usual is None:
         raise doubt
-    return "."
+    return usual or "."
 
 
 def plain_numbers(rows: Sequence[Sequence[str]], decimal: str) -> np.ndarray | None:

@@ -1,6 +1,6 @@
 """Read delimited text as people save it: any usual encoding, line end and delimiter.
 
-`TextFile(path).rows()` yields trimmed cells with their line numbers, for `files.numbers` to convert.
+`TextFile(path).rows()` yields trimmed cells with their line numbers, for `io.numbers` to convert.
 """
 
 import codecs
@@ -54,9 +54,11 @@ def first_bytes(path: PathLike) -> bytes:
 class TextFile:
     """A delimited text file of `lines` lines. Its `encoding` and `delimiter` are detected unless given."""
 
-    def __init__(self, path: PathLike, encoding: str | None = None, delimiter: str | None = None) -> None:
+    def __init__(
+        self, path: PathLike, encoding: str | None = None, delimiter: str | None = None, name: str = ""
+    ) -> None:
         start = first_bytes(path)
-        self.name, self._path = str(path), Path(path).expanduser()
+        self.name, self._path = name or str(path), Path(path).expanduser()
         if len(start) == BLOCK and not re.search(rb"[\r\n]", start):
             raise InputError(f"{path} has no line end in its first {BLOCK >> 20} MB. Save it as CSV.")
         marked = next((name for mark, name in MARKS.items() if start.startswith(mark)), None)

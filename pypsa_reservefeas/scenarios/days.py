@@ -9,6 +9,7 @@ import xarray as xr
 
 from pypsa_reservefeas.checks import whole
 from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.scenarios.samples import MAX_VALUES, as_samples
 
 logger = logging.getLogger(__name__)
@@ -28,11 +29,6 @@ class Days:
 def clock(time: pd.Timedelta) -> str:
     """Spell a time of day, such as 07:30."""
     return f"{int(time.total_seconds()) // 3600:02d}:{int(time.total_seconds()) // 60 % 60:02d}"
-
-
-def usual_step(index: pd.Index) -> pd.Timedelta:
-    """Return the commonest distance between neighbours of a sorted index."""
-    return pd.Series(index[1:] - index[:-1]).mode().iloc[0]
 
 
 def numeric(table: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:

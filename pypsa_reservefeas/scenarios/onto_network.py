@@ -13,6 +13,7 @@ from pypsa_reservefeas.scenarios.align import at_snapshots
 from pypsa_reservefeas.scenarios.branching import Varying, branch
 from pypsa_reservefeas.scenarios.samples import MAX_VALUES, checked, names_of
 from pypsa_reservefeas.scenarios.series_options import by_series
+from pypsa_reservefeas.scenarios.stated_units import scale_to_mw
 from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 
 
@@ -39,10 +40,12 @@ def with_scenarios(
         clip: Cut a generator's availability to between zero and its capacity, instead of refusing it.
     """
     check_deterministic(n)
-    samples = checked(samples)
+    stated = getattr(samples, "attrs", {})
+    samples = checked(samples).assign_attrs(stated)
     series, scenarios = names_of(samples), names_of(samples, "scenario")
     units_of, scale_of = _by_series(series, units, scale)
     targets = find_targets(n, series, mapping)
+    scale_of |= scale_to_mw(samples.sel(series=list(targets)), units_of, scale, tell=True)
     if len(scenarios) * len(n.snapshots) * sum(len(t.names) for t in targets.values()) > MAX_VALUES:
         raise InputError(
             f"{len(scenarios):,} scenarios give the network over {MAX_VALUES:,} values. Use fewer."

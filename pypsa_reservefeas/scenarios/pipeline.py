@@ -13,6 +13,7 @@ from pypsa_reservefeas import defaults
 from pypsa_reservefeas.checks import choice, whole
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike
+from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.scenarios.align import days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.days import fold, historical_days, numeric
@@ -26,6 +27,7 @@ from pypsa_reservefeas.scenarios.onto_network import (
 from pypsa_reservefeas.scenarios.reduction import reduce
 from pypsa_reservefeas.scenarios.samples import as_samples, names_of
 from pypsa_reservefeas.scenarios.series_options import by_series
+from pypsa_reservefeas.scenarios.stated_units import scale_to_mw
 from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 from pypsa_reservefeas.scenarios.weather import Weather, to_power
 
@@ -118,12 +120,15 @@ def draw(
         targets = find_targets(n, source.series, mapping)
         samples = source.sample(count, seed, days_spanned(n.snapshots, len(source.times)))
         return Drawn(samples.sel(series=list(targets)), mapping or {}, targets, None, source, [])
-    past = _in_months(to_power(numeric(source, "history"), weather), months)
-    targets = find_targets(n, list(past.columns), mapping)
-    past = past[list(targets)]  # the gaps and correlations of the others don't matter
+    past = _in_months(to_power(_from_starts(numeric(source, "history")), weather), months)
+    spare = [name for name in past if name not in map(str, weather)] if weather else []
+    targets = find_targets(n, list(past.columns), mapping, spare=spare)
+    # The gaps and correlations of the other series don't matter, nor does their step.
+    past = past[list(targets)].dropna(how="all")
     days = days_spanned(n.snapshots, len(fold(past).times))
     fit = Arta.fit(past, order) if method == "arta" else None
     samples = fit.sample(count, seed, days) if fit else historical_days(past, days)
+    samples = samples.assign_attrs(units=source.attrs.get("units", {}))
     return Drawn(samples, mapping or {}, targets, past, fit, [str(name) for name in weather or ()])
 
 
@@ -157,6 +162,19 @@ def apply(
     return with_scenarios(n, samples, clip=clip, **options), samples
 
 
+def _from_starts(history: pd.DataFrame) -> pd.DataFrame:
+    """A weather file's value at half past, in rows an hour apart, stands for the hour around it."""
+    times = history.index
+    if not history.attrs.get("instants") or not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return history
+    step = usual_step(times.sort_values())
+    return (
+        history.set_axis(times - step / 2)
+        if (times[0] - times[0].normalize()) % step == step / 2
+        else history
+    )
+
+
 def _in_months(history: pd.DataFrame, months: Sequence[int] | None) -> pd.DataFrame:
     """Return the rows of a history that fall in the given months, or all of them."""
     if months is None or not isinstance(history.index, pd.DatetimeIndex):
@@ -177,6 +195,8 @@ def _reduced(
             raise InputError("Extremes can only be kept in a reduction. Give reduce_to= as well.")
         return samples
     seen = as_samples(on_network(n, samples), n.snapshots, names_of(samples), names_of(samples, "scenario"))
-    factors = net_load_factors(n, names_of(samples), **options)
+    scale = by_series("scale", options["scale"], names_of(samples), 1.0)
+    scale |= scale_to_mw(samples, options["units"], options["scale"])
+    factors = net_load_factors(n, names_of(samples), **options | {"scale": scale})
     kept = reduce(seen, count, keep_extremes=keep_extremes, net_load=factors)
     return samples.sel(scenario=kept["scenario"].to_numpy()).assign_coords(weight=kept["weight"])

@@ -23,12 +23,20 @@ class Target:
     names: list[str]
 
 
-def find_targets(n: pypsa.Network, series: list[str], mapping: Where | None) -> dict[str, Target]:
-    """Return the target of each series that has one. A series that `mapping` omits goes by its own name."""
+def find_targets(
+    n: pypsa.Network, series: list[str], mapping: Where | None, *, spare: Sequence[str] = ()
+) -> dict[str, Target]:
+    """Return the target of each series that has one. A series that `mapping` omits goes by its own name.
+
+    One of the `spare` series that is named after nothing in the network is left out.
+    """
     if mapping is not None and not isinstance(mapping, Mapping):
         raise InputError(f"mapping is {mapping!r}. Give a dict from series to names or carriers.")
     mapping = {str(name): where for name, where in (mapping or {}).items()}
     known_series("mapping", mapping, series)
+    if left_out := [name for name in spare if name not in mapping and not _has_target(n, name)]:
+        logger.warning("Left out the series %s, which are neither weather nor mapped.", left_out)
+        mapping |= dict.fromkeys(left_out)
     targets: dict[str, Target] = {}
     owners: dict[tuple[str, str], str] = {}
     for name in series:
@@ -52,6 +60,13 @@ def find_targets(n: pypsa.Network, series: list[str], mapping: Where | None) -> 
     if not targets:
         raise InputError("Every series is left out. Map at least one to loads or generators.")
     return targets
+
+
+def _has_target(n: pypsa.Network, series: str) -> bool:
+    """Tell whether a series is named after any load, generator or carrier, whatever its case."""
+    tables = [n.components[component].static for component in COMPONENTS]
+    known = {str(label).casefold() for table in tables for label in (*table.index, *table["carrier"])}
+    return series.casefold() in known | {"load", "loads"} or series.partition(":")[0] in COMPONENTS
 
 
 def _find(n: pypsa.Network, series: str, label: str) -> Target:

@@ -1,7 +1,7 @@
 """A schedule as arrays that line up with a network's `Problem`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,17 @@ from pypsa_reservefeas.problem.data import Array, Injectors
 from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.earlier_rows import started_from
 from pypsa_reservefeas.schedule.matching import (
     check_network,
+    earlier_rows,
     match_names,
     match_snapshots,
     plain_rules,
+    spare_columns,
+    spare_note,
     with_capacity,
+    without_columns,
 )
 
 
@@ -49,6 +54,7 @@ class Plan:
     unscheduled: pd.Index  # generators that hold no reserve and that the schedule leaves out
     shortfall: dict[str, Array]  # MW that the schedule says it leaves open, by product
     notes: tuple[str, ...]
+    shed: Array = field(default_factory=lambda: np.zeros(1))  # MW that it says it sheds, by snapshot
 
     def held(self, product: str) -> Array:
         """Return all that is held of a product, as (1, snapshot, 1)."""
@@ -74,6 +80,12 @@ def read_plan(
     if as_split and products != list(rules.reserves):
         problem = read_problem(n, replace(rules, reserves=products), window)
     problem = with_capacity(problem, schedule.capacity)
+    if len(earlier := earlier_rows(n, schedule)):
+        problem = started_from(problem, schedule, earlier)
+        notes.append(f"The state before {window[0]} is that of the schedule's earlier rows.")
+    if len(spare := spare_columns(n, schedule.dispatch.iloc[rows])):
+        schedule = without_columns(schedule, spare)
+        notes.append(spare_note(spare))
 
     fleet = problem.generators
     dispatch = match_names(n, "dispatch", schedule.dispatch.iloc[rows], fleet)
@@ -82,7 +94,9 @@ def read_plan(
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
     holdings = [_holding(n, problem, schedule, rows, a) for a in (fleet, problem.links, problem.storage)]
     shortfall = {str(name): mw.to_numpy()[rows] for name, mw in schedule.shortfall.items()}
-    return Plan(problem, dispatch, tuple(holdings), fleet.names[absent], shortfall, tuple(notes))
+    shed_mwh = schedule.expected_mwh.reindex(columns=["shed"], fill_value=0.0).to_numpy()[rows, 0]
+    shed = shed_mwh / problem.hours[0, :, 0].clip(1e-9)
+    return Plan(problem, dispatch, tuple(holdings), fleet.names[absent], shortfall, tuple(notes), shed)
 
 
 def _directions(schedule: Schedule, rules: Rules) -> dict[str, str]:

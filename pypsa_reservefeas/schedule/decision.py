@@ -15,7 +15,7 @@ from pypsa_reservefeas.schedule.network import network_fields
 from pypsa_reservefeas.schedule.outcome import figure
 
 _BY_GENERATOR = ("status", "reserve_up", "reserve_down")
-_BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh")
+BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh")
 _ASSET = ["component", "name"]
 
 
@@ -43,6 +43,7 @@ class Schedule:
         seconds: How long the solve took.
         trace: The solver's progress: seconds, cost and bound.
         options: The rules it was solved under; `ReserveFeasibility.from_dict` rebuilds them.
+        unstated: The directions whose reserve was left out. The audit judges them by the room for reserve.
     """
 
     status: pd.DataFrame
@@ -63,19 +64,25 @@ class Schedule:
     seconds: float = math.nan
     trace: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["seconds", "cost", "bound"]))
     options: dict[str, Any] = field(default_factory=dict)
+    unstated: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispatch", _numbers("dispatch", self.dispatch, None))
-        for key in _BY_SNAPSHOT:
+        absent = set(self.unstated)
+        for key in BY_SNAPSHOT:
             frame = _numbers(key, getattr(self, key), self.dispatch.index)
             if key.startswith("reserve") and frame.columns.empty:
                 frame = self.status * 0.0
+                absent.add(key.removeprefix("reserve_"))
             stray = frame.columns.difference(self.dispatch.columns) if key in _BY_GENERATOR else []
             if (name := first_of(stray)) is not None:
                 raise InputError(
                     f"Schedule: {key} has {name!r}, which dispatch lacks. {suggest(name, self.dispatch)}"
                 )
             object.__setattr__(self, key, frame)
+        unstated = () if self.options or not self.held.empty else sorted(absent, reverse=True)
+        zero = (d for d in unstated if not getattr(self, f"reserve_{d}").to_numpy().any())
+        object.__setattr__(self, "unstated", tuple(zero))
 
     @property
     def snapshots(self) -> pd.Index:
@@ -108,7 +115,7 @@ class Schedule:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return each table that isn't empty, by name."""
-        frames = {key: getattr(self, key) for key in ("dispatch", *_BY_SNAPSHOT)}
+        frames = {key: getattr(self, key) for key in ("dispatch", *BY_SNAPSHOT)}
         frames |= {"costs": self.costs.to_frame("cost"), "capacity": self.capacity.to_frame("capacity")}
         return {key: frame for key, frame in frames.items() if not frame.empty}
 

@@ -2,7 +2,7 @@
 
 Each frame or series is one variable. Its labels, and the scalar fields, are JSON attributes, so that any
 name survives. A change to this layout raises `VERSION`, and `read_fields` goes on reading the old ones.
-A frame that not every reader of this version knows is an attribute of the file, which they pass over.
+A field that not every reader of this version knows is an attribute of the file, which they pass over.
 """
 
 import json
@@ -19,15 +19,17 @@ from pypsa_reservefeas.io.atomic import replacing
 
 FORMAT = "pypsa-reservefeas schedule"
 VERSION = 1
-_OPTIONAL = ("expected_mwh",)
 
 
 def write_fields(fields: Mapping[str, Any], path: str | PathLike[str]) -> None:
     tables = {key: value for key, value in fields.items() if isinstance(value, pd.DataFrame | pd.Series)}
     scalars = {key: value for key, value in fields.items() if key not in tables}
+    unstated = json.dumps(scalars.pop("unstated"))
     dataset = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "fields": json.dumps(scalars)})
-    for key in _OPTIONAL:
-        dataset.attrs[key] = json.dumps(tables.pop(key).to_dict("list"))
+    dataset.attrs |= {
+        "unstated": unstated,
+        "expected_mwh": json.dumps(tables.pop("expected_mwh").to_dict("list")),
+    }
     for key, table in tables.items():
         axes = [f"{key}_{axis}" for axis in ("row", "column")[: table.ndim]]
         labels = json.dumps([_encode(index) for index in table.axes], default=str)
@@ -54,8 +56,9 @@ def read_fields(path: str | PathLike[str]) -> dict[str, Any]:
     for key, variable in dataset.items():
         axes = [_decode(labels) for labels in json.loads(variable.attrs["labels"])]
         fields[key] = (pd.Series if variable.ndim == 1 else pd.DataFrame)(variable.to_numpy(), *axes)
-    for key in _OPTIONAL:
-        fields[key] = pd.DataFrame(json.loads(dataset.attrs.get(key, "{}")), fields["dispatch"].index)
+    fields["unstated"] = tuple(json.loads(dataset.attrs.get("unstated", "[]")))
+    expected = json.loads(dataset.attrs.get("expected_mwh", "{}"))
+    fields["expected_mwh"] = pd.DataFrame(expected, fields["dispatch"].index)
     return fields
 
 

@@ -1,19 +1,22 @@
 """Matches a schedule's labels to a network's, and reads the network for that schedule."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, first_of, suggest
+from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array, Assets, Sized
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.decision import BY_SNAPSHOT
 
 AnySized = TypeVar("AnySized", bound=Sized)
+IDLE = 1e-6  # MW
 
 
 def check_network(n: object) -> None:
@@ -35,13 +38,20 @@ def plain_rules(rules: Rules | None, schedule: Schedule | None = None) -> Rules:
 def match_snapshots(n: pypsa.Network, schedule: Schedule) -> tuple[pd.Index, np.ndarray]:
     """Return the snapshots of `n` that the schedule covers, and the schedule's row for each.
 
-    Labels decide. Where they are of another day, or count hours, the two are matched row by row.
+    Labels decide, and the schedule may be longer. Where they are of another day, or count hours, the two are
+    matched row by row. A count with one row to spare may begin with the state before, so it is refused.
     """
-    labels, snapshots = schedule.snapshots, n.snapshots
+    labels, snapshots = _labels(n, schedule), n.snapshots
     dated = isinstance(snapshots, pd.DatetimeIndex)
-    if dated and pd.api.types.is_string_dtype(labels):
-        times = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True).tz_convert(snapshots.tz)
-        labels = labels if times.hasnans else times
+    if len(labels) > len(snapshots) + (not dated) and snapshots.isin(labels).all():
+        within = (
+            (labels >= snapshots.min()) & (labels <= snapshots.max()) if dated else labels.isin(snapshots)
+        )
+        if (odd := first_of(labels[within & ~labels.isin(snapshots)])) is not None:
+            raise InputError(
+                f"The schedule's row {odd} lies between two snapshots. Give it the network's step."
+            )
+        return snapshots, labels.get_indexer(snapshots)
     found = np.asarray(snapshots.get_indexer(labels))
     if len(found) and (found >= 0).all():
         if (gap := first_of(np.setdiff1d(np.arange(found.min(), found.max()), found))) is not None:
@@ -58,6 +68,63 @@ def match_snapshots(n: pypsa.Network, schedule: Schedule) -> tuple[pd.Index, np.
     return snapshots, labels.argsort() if ordered else np.arange(len(labels))
 
 
+def _labels(n: pypsa.Network, schedule: Schedule) -> pd.Index:
+    """Return the schedule's labels as times, if the network's are. Those with a zone are taken in UTC."""
+    labels, snapshots = schedule.snapshots, n.snapshots
+    if not isinstance(snapshots, pd.DatetimeIndex):
+        return labels
+    if pd.api.types.is_string_dtype(labels):
+        times = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True).tz_convert(snapshots.tz)
+        return labels if times.hasnans else times
+    zoned = isinstance(labels, pd.DatetimeIndex) and labels.tz is not None
+    return labels.tz_convert(snapshots.tz) if zoned and len(labels) > len(snapshots) else labels
+
+
+def earlier_rows(n: pypsa.Network, schedule: Schedule) -> np.ndarray:
+    """Return the rows of a longer schedule that lead up to the network's first snapshot, in order of time."""
+    labels = _labels(n, schedule)
+    if not isinstance(labels, pd.DatetimeIndex) or len(labels) <= len(n.snapshots):
+        return np.zeros(0, int)
+    before = n.snapshots[0] - usual_step(labels.sort_values()) * np.arange(1, len(labels) + 1)
+    rows = labels.get_indexer(pd.DatetimeIndex(before))
+    return rows[: np.argmax(rows < 0)][::-1]
+
+
+def spare_columns(n: pypsa.Network, dispatch: pd.DataFrame) -> pd.Index:
+    """Return the columns that are no generator of the network, and are idle or else its storage or links."""
+    names = dispatch.columns.map(str)
+    others = [
+        name for c in ("StorageUnit", "Store", "Link") for name in n.components[c].static.index.unique(-1)
+    ]
+    harmless = (dispatch.abs().max().to_numpy() <= IDLE) | names.isin(others)
+    return dispatch.columns[harmless & ~names.isin(n.generators.index.unique(-1))]
+
+
+def spare_note(spare: pd.Index) -> str:
+    return (
+        f"Left out {len(spare)} column(s) of the schedule that are no generator of the network, such as "
+        f"{spare[0]!r}: they are idle, or are its storage or links."
+    )
+
+
+def covered(n: pypsa.Network, schedule: Schedule) -> Schedule:
+    """Return the part of a schedule that concerns the network, under the network's labels."""
+    window, rows = match_snapshots(n, schedule)
+    whole = without_columns(schedule, spare_columns(n, schedule.dispatch.iloc[rows]))
+    frames: dict[str, Any] = {
+        key: getattr(whole, key).iloc[rows].set_axis(window) for key in ("dispatch", *BY_SNAPSHOT)
+    }
+    return replace(whole, **frames)
+
+
+def without_columns(schedule: Schedule, names: pd.Index) -> Schedule:
+    keys = ("status", "dispatch", "reserve_up", "reserve_down")
+    frames: dict[str, Any] = {
+        key: getattr(schedule, key).drop(columns=names, errors="ignore") for key in keys
+    }
+    return replace(schedule, **frames) if len(names) else schedule
+
+
 def match_names(n: pypsa.Network, key: str, frame: pd.DataFrame, assets: Assets) -> Array:
     """Return a frame as a cube over the assets, with 0 for those it lacks."""
     frame = frame.rename(columns=str)
@@ -68,7 +135,7 @@ def match_names(n: pypsa.Network, key: str, frame: pd.DataFrame, assets: Assets)
             f"The schedule's {key} has {c} {name!r}, which the network lacks. {suggest(name, known)}"
         )
     for name in frame.columns.difference(assets.names):
-        if frame[name].abs().max() > 1e-6:
+        if frame[name].abs().max() > IDLE:
             raise InputError(
                 f"The schedule's {key} uses {c} {name!r}, which is inactive in the network. "
                 "Make it active; for an outage, set its p_max_pu to 0."

@@ -20,6 +20,12 @@ def one_unit(load=60.0, snapshots=3, **columns):
     return n
 
 
+def with_market(n):
+    """Add a generator that schedules leave out and that can buy or sell, so that any dispatch balances."""
+    n.add("Generator", "market", bus="a", p_nom=1000, p_min_pu=-1)
+    return n
+
+
 def by_hand(dispatch, up=None, down=None, status=None, held=None, **more):
     """Each argument is a list for `g`, or lists by name. `held` has the keys (product, component, name)."""
 

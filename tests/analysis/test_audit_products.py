@@ -6,7 +6,7 @@ import pytest
 import pypsa_reservefeas as rf
 from pypsa_reservefeas import Reserve
 from pypsa_reservefeas.rules import Rules
-from tests.analysis.small import broken, by_hand, one_unit, with_results
+from tests.analysis.small import broken, by_hand, one_unit, with_market, with_results
 
 G = "Generator"
 
@@ -75,7 +75,7 @@ def test_a_shortfall_is_reported_and_is_a_violation_only_past_its_steps(cost, ex
 
 def test_a_unit_does_not_cover_its_own_loss():
     schedule = by_hand({"g": [45], "peaker": [10]}, up={"g": [30], "peaker": [40]})
-    found = audit(with_peaker(), schedule, Reserve("up", largest_unit=True))
+    found = audit(with_market(with_peaker()), schedule, Reserve("up", largest_unit=True))
     assert broken(found) == {("largest_unit", 0, "g"): 5}
     assert found.requirement.at[0, "up"] == 75
 
@@ -93,7 +93,7 @@ def test_non_spinning_reserve_needs_a_quick_start(columns, excess):
 
 
 def test_non_spinning_calls_add_up():
-    n = one_unit(snapshots=2, quick_start=True, up_time_before=0)
+    n = one_unit(load=0, snapshots=2, quick_start=True, up_time_before=0)
     found = audit(n, by_hand([0, 0], held={("up", G, "g"): [60, 55]}), Reserve("up", mw=50, spinning=False))
     assert broken(found) == {("sustain_offline", 1, "g"): 15}
 

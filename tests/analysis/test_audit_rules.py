@@ -8,7 +8,7 @@ import pytest
 import pypsa_reservefeas as rf
 from pypsa_reservefeas import Reserve, analysis
 from pypsa_reservefeas.rules import Rules
-from tests.analysis.small import NO_RESERVE, broken, by_hand, one_unit, two_days
+from tests.analysis.small import NO_RESERVE, broken, by_hand, one_unit, two_days, with_market
 
 RAMPS = {"ramp_limit_up": 0.3, "ramp_limit_down": 0.3}
 OFF = {"up_time_before": 0, "down_time_before": 9}
@@ -39,7 +39,7 @@ CASES = [
 @pytest.mark.parametrize(("columns", "schedule", "expected"), CASES, ids=[case[2][0] for case in CASES])
 def test_one_rule_is_broken(columns, schedule, expected):
     rule, snapshot, excess = expected
-    found = rf.audit(one_unit(**columns), by_hand(**schedule), NO_RESERVE)
+    found = rf.audit(with_market(one_unit(**columns)), by_hand(**schedule), NO_RESERVE)
     assert {key: mw for key, mw in broken(found).items() if key[2] == "g"} == {(rule, snapshot, "g"): excess}
     assert len(found.violations) == 1 + (rule == "negative")  # below 0 is also below a requirement of 0
     assert not found.ok
@@ -92,7 +92,7 @@ def test_an_outage_in_one_scenario_does_not_bar_the_schedule():
 
 
 def test_a_consumer_gives_up_reserve_by_taking_less():
-    n = one_unit(sign=-1, snapshots=1)
+    n = one_unit(load=-30, sign=-1, snapshots=1)
     assert broken(rf.audit(n, by_hand([30], up=[14], down=[70]), NO_RESERVE)) == {("range_down", 0, "g"): 4}
 
 
@@ -105,4 +105,4 @@ def test_the_audit_imports_neither_the_formulation_nor_the_solver():
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))]
     modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
     used = {parts[1] for parts in modules if parts[0] == "pypsa_reservefeas" and len(parts) > 1}
-    assert used == {"analysis", "errors", "problem", "reserve", "rules", "schedule"}
+    assert used == {"analysis", "errors", "io", "problem", "reserve", "rules", "schedule"}

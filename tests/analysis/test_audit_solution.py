@@ -92,6 +92,6 @@ def test_output_during_an_outage():
 
 
 def test_another_schedules_solution_is_left_alone():
-    found = rf.audit(solved(), by_hand({"g": [35], "far": [20]}), NO_RESERVE)
+    found = rf.audit(solved(), by_hand({"g": [35], "far": [25]}), NO_RESERVE)
     assert (found.ok, found.solution_checked) == (True, False)
     assert "another schedule" in found.notes[0]

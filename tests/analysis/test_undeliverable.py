@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pypsa_reservefeas as rf
-from tests.analysis.small import NO_RESERVE, by_hand, one_unit
+from tests.analysis.small import NO_RESERVE, by_hand, one_unit, with_market
 
 FLAT = [60, 60, 60]
 
@@ -52,6 +52,7 @@ def test_a_dispatch_that_breaks_the_ramp_loses_only_the_reserve_it_has(slow):
 @given(*[st.lists(st.integers(0, 50), min_size=3, max_size=3)] * 2)
 def test_what_remains_is_deliverable_and_nothing_more_is(slow, up, down):
     schedule = by_hand([60, 70, 55], up=up, down=down)
+    slow = with_market(slow.copy())
     found = rf.audit(slow, schedule, NO_RESERVE)
     band = found.band("g")
     kept = {
@@ -107,7 +108,7 @@ def test_a_schedule_that_does_not_fit_is_refused(slow, schedule, message):
 
 @pytest.mark.parametrize("labels", [[3, 1, 2], ["2030-01-01 02:00", "2030-01-01 00:00", "2030-01-01T01:00"]])
 def test_rows_are_matched_in_order_of_time(labels):
-    n = one_unit()
+    n = with_market(one_unit())
     n.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="h"))
     dispatch = pd.DataFrame({"g": [105, 60, 60]}, labels)
     found = rf.audit(n, rf.Schedule(dispatch * 0 + 1, dispatch), NO_RESERVE)

@@ -81,6 +81,64 @@ def test_a_faulty_table_is_refused_with_the_cause(read, text, message):
         read(text)
 
 
+LONGER = pd.date_range(grid.HOURS[0] - pd.Timedelta(hours=2), periods=8, freq="h")
+COAL, GAS = [90, 95, 100, 100, 130, 130, 7, ""], [0, 0, 0, 40, 40, 30.5, 7, 7]
+
+
+def table(header, row, times=grid.HOURS):
+    first = LONGER.get_loc(times[0])
+    return "\n".join(
+        [header, *(row(*cells) for cells in zip(times, COAL[first:], GAS[first:], strict=False)), ""]
+    )
+
+
+def plain(t, coal, gas):
+    return f"{t},{coal},{gas}"
+
+
+KEPT = {
+    "totals and a source": table("time,coal,gas,Total", lambda *c: plain(*c) + ",9")
+    + "Total,460,110.5,9\nSource: us",
+    "units": table("time,coal,gas\n,kW,MW", lambda t, coal, gas: plain(t, 1000 * coal, gas)),
+    "units in the names": table("time,Coal (MW),GAS [MW]", plain),
+    "remarks": table("Remarks,time,coal,gas", lambda *c: "checked," + plain(*c)),
+    "an idle column": table("time,coal,gas,condenser", lambda *c: plain(*c) + ",0"),
+    "longer": table("time,coal,gas", plain, LONGER),
+    "date and hour": table("Date,Hour,coal,gas", lambda t, *c: plain(f"{t:%m/%d/%Y},{t.hour}", *c)),
+    "hour ending": table("Hour Ending,coal,gas", lambda t, *c: plain(t + pd.Timedelta(hours=1), *c), LONGER),
+    "another zone": table(
+        "time,coal,gas", lambda t, *c: plain(t.tz_localize("UTC").tz_convert("+02:00"), *c)
+    ),
+    "a row for each unit and hour": table(
+        "Date,Hour,Generator,Dispatch,Cost",
+        lambda t, coal, gas: f"{t.date()},{t.hour},coal,{coal},5\n{t.date()},{t.hour},gas,{gas},5",
+    ),
+    "units by row, with totals": "Day 1\nUnit,1,2,3,4,Total\nCoal (GW),0.1,0.1,0.13,0.13,0.46\n"
+    "Gas,0,40,40,30.5,110.5\nTotal,100,140,170,160.5,570.5\n",
+}
+
+
+@pytest.mark.parametrize("how", KEPT)
+def test_a_table_as_it_is_kept_gives_the_same_schedule(read, how):
+    assert read(KEPT[how]).dispatch.to_dict() == grid.schedule().dispatch[["coal", "gas"]].to_dict()
+
+
+def test_longer_tables_keep_the_rows_that_lead_up(n, tmp_path):
+    (tmp_path / "dispatch.csv").write_text(KEPT["longer"])
+    status = pd.DataFrame({"coal": 1, "gas": [0, 0, 0, 1, 1, 1, 1, 1]}, LONGER)
+    status.to_excel(tmp_path / "status.xlsx")
+    paths = {"dispatch": tmp_path / "dispatch.csv", "status": tmp_path / "status.xlsx"}
+    found = read_tables(paths, n, [], Dialect())
+    assert found.dispatch["coal"].to_dict() == dict(zip(LONGER[:6], COAL, strict=False))
+    assert found.unstated == ("up", "down")
+
+
+def test_a_finer_table_is_not_sampled(read):
+    halves = pd.date_range(grid.HOURS[0], periods=8, freq="30min")
+    with pytest.raises(InputError, match="06:30:00' is there twice, or lies between two snapshots"):
+        read(pd.DataFrame({"coal": 100, "gas": 0}, halves).to_csv())
+
+
 def test_a_square_table_of_numbered_units_has_its_snapshots_by_row(tmp_path):
     n = grid.network(("1", "2", "3"), scenarios=False)
     n.set_snapshots(n.snapshots[:3])

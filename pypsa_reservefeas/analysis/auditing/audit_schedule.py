@@ -1,6 +1,7 @@
 """The audit from end to end."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from pypsa_reservefeas.analysis.auditing.findings import Excess, violations
 from pypsa_reservefeas.analysis.auditing.limits import reserves_of
 from pypsa_reservefeas.analysis.auditing.providers import limits_of
 from pypsa_reservefeas.analysis.auditing.real_time import check_solution
+from pypsa_reservefeas.analysis.auditing.room import with_room_held
+from pypsa_reservefeas.analysis.auditing.scheduled_balance import check_scheduled_balance, why_unbalanced
 from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
 from pypsa_reservefeas.analysis.auditing.stranded import Grid
 from pypsa_reservefeas.analysis.auditing.undeliverable import undeliverable_table, withdrawn
@@ -30,6 +33,9 @@ def audit(
 ) -> Audit:
     """Check a schedule from anywhere against every rule at level `full`, and find its undeliverable reserve.
 
+    It may be longer than the network, and have idle columns. If it states no reserve in a direction, the
+    requirement is judged by the room for it.
+
     Args:
         n: The network. If it holds this schedule's solution, redispatch, balance and flows are checked too.
         rules: Give the products, `lookahead` and `firm_renewables`; their level is ignored. The default is
@@ -45,17 +51,23 @@ def audit(
         withdrawn(problem, holding, limits_of(plan, holding, solution, redispatched=False), tolerance)
         for holding in plan.holdings
     ]
-    needed = {product.name: day_ahead.requirement(plan, product, solution) for product in problem.products}
-    missing = {name: needed[name] - plan.held(name)[0, :, 0] for name in needed}
+    held = with_room_held(plan, solution, schedule.unstated)
+    needed = {product.name: day_ahead.requirement(held, product, solution) for product in problem.products}
+    missing = {name: needed[name] - held.held(name)[0, :, 0] for name in needed}
+    excesses = [_excesses(plan, solution, grid)]
+    excesses += [day_ahead.check_requirement(held, product, solution) for product in problem.products]
+    unbalanced = "" if solution else why_unbalanced(n, plan, schedule)
+    if not solution and not unbalanced:
+        excesses.append(iter([check_scheduled_balance(plan, tolerance)]))
     shortfall = pd.DataFrame(missing, problem.snapshots, dtype=float)
     return Audit(
-        violations=violations(problem, _excesses(plan, solution, grid), tolerance),
+        violations=violations(problem, chain(*excesses), tolerance),
         undeliverable=undeliverable_table(problem, plan.holdings, losses),
         stranded=grid.stranded(tolerance),
         requirement=pd.DataFrame(needed, problem.snapshots, dtype=float),
         shortfall=shortfall.where(shortfall > tolerance, 0.0),
         solution_checked=solution is not None,
-        notes=(*plan.notes, *_unchecked(plan, why_not)),
+        notes=(*plan.notes, *_by_room(plan, schedule), *_unchecked(plan, why_not, unbalanced)),
         _plan=plan,
     )
 
@@ -70,19 +82,27 @@ def _excesses(plan: Plan, solution: Solution | None, grid: Grid) -> Iterator[Exc
         yield from day_ahead.check_holdings(plan, holding)
     yield from day_ahead.check_plants(plan, solution)
     for product in plan.problem.products:
-        yield from day_ahead.check_requirement(plan, product, solution)
         if solution and product.option.deliverable:
             yield from grid.check_delivery(product)
     if solution:
         yield from check_solution(solution)
 
 
-def _unchecked(plan: Plan, why_not: str) -> Iterator[str]:
+def _by_room(plan: Plan, schedule: Schedule) -> Iterator[str]:
+    required = {product.direction for product in plan.problem.products}
+    if directions := " or ".join(direction for direction in schedule.unstated if direction in required):
+        yield f"The schedule states no {directions} reserve, so the requirement is judged by the room for it."
+
+
+def _unchecked(plan: Plan, why_not: str, unbalanced: str) -> Iterator[str]:
     if count := len(plan.unscheduled):
         yield f"The schedule leaves out {count} generators, such as {plan.unscheduled[0]!r}; they count as 0."
     if not why_not:
         return
-    yield f"{why_not}, so redispatch, balance and line limits were not checked."
+    if unbalanced:
+        yield f"{why_not}, and {unbalanced}, so redispatch, balance and line limits were not checked."
+    else:
+        yield f"{why_not}, so redispatch and line limits were not checked, and balance only by island."
     if any(len(branches) for branches in plan.problem.branches):
         yield "Stranded reserve is estimated from the scheduled flows. Redispatch can strand far more."
     if any(np.any(list(reserves_of(holding).values())) for holding in plan.holdings[1:]):

@@ -63,17 +63,17 @@ def check_requirement(plan: Plan, product: Product, solution: Solution | None) -
     yield Excess(
         "requirement", "Reserve", pd.Index([product.name]), product.requirement[None, :, None] - covered
     )
-    for holding, loss in _losses(plan, product, solution):
+    for holding, loss in losses(plan, product, solution):
         yield Excess("largest_unit", holding.assets.component, holding.assets.names, loss - covered)
 
 
 def requirement(plan: Plan, product: Product, solution: Solution | None) -> Array:
     """Return the MW needed in each snapshot, the loss of the largest unit included."""
-    largest = [loss.max(axis=(0, 2), initial=0) for _, loss in _losses(plan, product, solution)]
+    largest = [loss.max(axis=(0, 2), initial=0) for _, loss in losses(plan, product, solution)]
     return np.max([product.requirement, *largest], axis=0)
 
 
-def _losses(plan: Plan, product: Product, solution: Solution | None) -> Iterator[tuple[Holding, Array]]:
+def losses(plan: Plan, product: Product, solution: Solution | None) -> Iterator[tuple[Holding, Array]]:
     """Yield what the loss of each unit takes away: its output, and its own share of the product."""
     if not product.option.largest_unit:
         return

@@ -68,10 +68,11 @@ def deliverable_reserve(n: pypsa.Network, schedule: Schedule, rules: Rules | Non
     for holding in plan.holdings if solution else plan.holdings[:1]:
         limits = [x for x in limits_of(plan, holding, solution, redispatched=False) if x.cause != "response"]
         if limits:
-            most.append(alone := _alone(limits, holding.on.shape))
+            most.append(alone := most_alone(limits, holding.on.shape))
+            alone[KINDS.index("offline")] = 0
             able, names = holding.assets.provider, holding.assets.names
             frames.append([pd.DataFrame(mw[:, able], problem.snapshots, names[able]) for mw in alone[:2]])
-            blocks.append(_binding(limits, alone))
+            blocks.append(binding_rows(limits, alone))
     up, down = (pd.concat(side, axis=1) for side in zip(*frames, strict=True))
     needed = np.zeros((2, len(problem.snapshots)))
     for product in problem.products:
@@ -85,7 +86,7 @@ def deliverable_reserve(n: pypsa.Network, schedule: Schedule, rules: Rules | Non
     return Deliverable(up, down, pd.DataFrame(total), _coverage(most, blocks, needed))
 
 
-def _alone(limits: Sequence[Limit], shape: tuple[int, ...]) -> Array:
+def most_alone(limits: Sequence[Limit], shape: tuple[int, ...]) -> Array:
     """Return the most of each kind, by snapshot and name, if all other reserve is 0."""
     most = np.full((len(KINDS), *shape[1:]), np.inf)
     for limit in limits:
@@ -94,11 +95,10 @@ def _alone(limits: Sequence[Limit], shape: tuple[int, ...]) -> Array:
             ahead = lagged(room[:, ::-1], lag, np.inf)[:, ::-1]
             allowed = np.where(factor > 0, ahead, np.inf) / np.where(factor > 0, factor, 1)
             most[KINDS.index(kind)] = np.minimum(most[KINDS.index(kind)], allowed.min(axis=0))
-    most[KINDS.index("offline")] = 0
     return most
 
 
-def _binding(limits: Sequence[Limit], most: Array) -> tuple[sparse.sparray, Array]:
+def binding_rows(limits: Sequence[Limit], most: Array) -> tuple[sparse.sparray, Array]:
     """Return the rows that holding the most everywhere would break, and their room."""
     reserves = dict(zip(KINDS, most[:, None], strict=True))
     rows, rooms = [], []

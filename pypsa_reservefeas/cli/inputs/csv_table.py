@@ -1,8 +1,9 @@
 """One CSV table as a spreadsheet may have saved it: its header, and its columns as text or numbers."""
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -75,7 +76,15 @@ class Grid:
         return f"{self.name}, row {self.lines[row]}, column {self.header[column]!r}"
 
 
-def settle_decimals(numeric: list[tuple[Grid, list[int]]], given: str | None) -> None:
+class HasFigures(Protocol):
+    name: str
+    delimiter: str
+    decimal: str
+
+    def rows(self, columns: Iterable[int]) -> Iterator[tuple[int, Iterable[object]]]: ...
+
+
+def settle_decimals(numeric: Sequence[tuple[HasFigures, list[int]]], given: str | None) -> None:
     """Set each grid's decimal mark from its numeric columns, or else from files with the same delimiter."""
     for grid, columns in numeric:
         try:

@@ -31,8 +31,11 @@ GENERAL = {
     "snapshots": {"snapshot": "string", "period": "string", "timestep": "string", **WEIGHTS},
     "investment_periods": {"period": "string", **WEIGHTS},
 }
-OURS = dict.fromkeys(("reserve_provider", "quick_start"), "boolean") | dict.fromkeys(
-    ("reserve_up_cost", "reserve_down_cost", "reserve_up_init", "reserve_down_init", "redispatch_cost"),
+OURS = dict.fromkeys(("reserve_provider", "quick_start", "must_run", "must_off"), "boolean") | dict.fromkeys(
+    (
+        *("reserve_up_cost", "reserve_down_cost", "reserve_up_init", "reserve_down_init"),
+        *("redispatch_cost", "reserve_limit_shut_down"),
+    ),
     "float",
 )
 AS_THEY_ARE = ("meta.json", "crs.json", "shapes.csv", "*-pw.csv")
@@ -152,7 +155,8 @@ def _series(path: Path, names: list[str], dialect: Dialect) -> _File:
         if name not in known:
             owner = path.stem.split("-")[0]
             raise InputError(f"{path} has a column {name!r}, which {owner}.csv lacks. {suggest(name, names)}")
-    return _File(grid, ["string", *["float"] * (len(grid.header) - 1)])
+    kind = OURS.get(path.stem.partition("-")[2], "float")
+    return _File(grid, ["string", *[kind] * (len(grid.header) - 1)])
 
 
 def _snapshots(frame: pd.DataFrame, file: str) -> pd.DataFrame:

@@ -1,19 +1,25 @@
 """A schedule as CSV tables."""
 
+import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.cli.inputs.csv_table import TRUTH, Dialect, Grid, refuse_repeats, settle_decimals
-from pypsa_reservefeas.cli.inputs.times import row_order
-from pypsa_reservefeas.cli.outputs import as_text
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect, settle_decimals
+from pypsa_reservefeas.cli.inputs.known_names import Names
+from pypsa_reservefeas.cli.inputs.named_table import NamedTable
 from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.matching import IDLE, spare_columns, spare_note
 
+logger = logging.getLogger(__name__)
 TABLES = ("status", "dispatch", "reserve_up", "reserve_down", "held", "link_status", "shortfall")
 HOLDERS = ("Generator", "Link", "StorageUnit")
 
@@ -38,7 +44,7 @@ def tables_in(folder: Path) -> dict[str, Path]:
 def read_tables(
     paths: Mapping[str, Path], n: pypsa.Network, products: Sequence[str], dialect: Dialect
 ) -> Schedule:
-    """Return the schedule in CSV tables of snapshots by names, or of names by snapshots."""
+    """Return the schedule in tables. They may be longer than the network, and have idle columns."""
     if "dispatch" not in paths:
         raise InputError("The schedule has no dispatch. Give --dispatch FILE, or a folder with dispatch.csv.")
     members = {c: list(n.components[c].static.index.unique(-1)) for c in HOLDERS}
@@ -47,9 +53,15 @@ def read_tables(
         "shortfall": list(products),
         "held": [f"{p}/{c}/{name}" for p in products for c in HOLDERS for name in members[c]],
     }
-    tables = {key: _Table(path, names[key], dialect) for key, path in paths.items()}
-    settle_decimals([(table.grid, table.body) for table in tables.values()], dialect.decimal)
-    frames = {key: table.frame(n.snapshots, key.endswith("status")) for key, table in tables.items()}
+    tables = {key: NamedTable(path, Names(names[key]), key, dialect.encoding) for key, path in paths.items()}
+    settle_decimals([(table, table.columns) for table in tables.values()], dialect.decimal)
+    dated = isinstance(n.snapshots, pd.DatetimeIndex) and len(n.snapshots) > 1
+    hours = (
+        usual_step(n.snapshots) / pd.Timedelta(hours=1) if dated else n.snapshot_weightings["stores"].iloc[0]
+    )
+    frames = {key: table.frame(n.snapshots, hours) for key, table in tables.items()}
+    shared = min(map(len, frames.values()))  # the tables may begin at different times
+    frames = _without_strangers({key: frame.tail(shared) for key, frame in frames.items()}, tables, n)
     if "status" not in frames:
         if n.generators["committable"].any():
             raise InputError("The schedule has no status. Give --status FILE, or a folder with status.csv.")
@@ -57,43 +69,33 @@ def read_tables(
     if "held" in frames:
         levels = [tuple(label.split("/", 2)) for label in frames["held"]]
         frames["held"].columns = pd.MultiIndex.from_tuples(levels, names=["product", "component", "name"])
-    return Schedule(**frames)
+    return _with_its_costs(Schedule(**frames), paths["dispatch"].with_name("schedule.nc"))
 
 
-class _Table:
-    """A table whose header, or else whose first column, holds names that the network knows."""
+def _with_its_costs(schedule: Schedule, path: Path) -> Schedule:
+    """Tables don't say what was shed or redispatched. The file beside them does, while they are unedited."""
+    with suppress(InputError):
+        whole = Schedule.from_netcdf(path)
+        ours, theirs = schedule.dispatch, whole.dispatch
+        if ours.shape == theirs.shape and np.allclose(ours, theirs.reindex(columns=ours.columns), atol=IDLE):
+            return replace(schedule, costs=whole.costs, expected_mwh=whole.expected_mwh.set_axis(ours.index))
+    return schedule
 
-    def __init__(self, path: Path, names: list[str], dialect: Dialect) -> None:
-        self.known = {as_text(name): name for name in names} | {name: name for name in names}
-        self.grid = grid = Grid(path, self._is_header, dialect.encoding)
-        self.body = list(range(1, len(grid.header)))
-        self.by_row = self._share_known(list(grid.cells[:, 0])) > self._share_known(grid.header[1:])
-        if not self.by_row:
-            grid.find_labels(self.known)
-        across, down = grid.header[1:], list(grid.cells[:, 0])
-        self.names: list[str] = down if self.by_row else across
-        self.labels: list[str] = across if self.by_row else down
-        if not self._share_known(self.names):
-            raise InputError(
-                f"{path} has no known name in its header or its first column. {suggest('', names)}"
-            )
-        for name in self.names:
-            if name not in self.known:
-                raise InputError(f"{path} has {name!r}, which the network lacks. {suggest(name, names)}")
-        refuse_repeats(self.names, grid.name)
 
-    def _is_header(self, cells: list[str]) -> bool:
-        return any(cell in self.known for cell in cells[1:]) or sum(map(bool, cells)) > 2
-
-    def _share_known(self, cells: list[str]) -> float:
-        return sum(cell in self.known for cell in cells) / max(len(cells), 1)
-
-    def frame(self, snapshots: pd.Index, is_status: bool) -> pd.DataFrame:
-        order = row_order(self.labels, snapshots, self.grid.name)
-        values = np.column_stack([self.grid.numbers(i, TRUTH if is_status else {}) for i in self.body])
-        for row, column in np.argwhere(np.isnan(values))[:1]:
-            raise InputError(f"{self.grid.place(row, column + 1)}: there is no number. Write 0 for none.")
-        values = values.T if self.by_row else values
-        return pd.DataFrame(
-            values[order], snapshots, pd.Index([self.known[x] for x in self.names], name="name")
-        )
+def _without_strangers(
+    frames: dict[str, pd.DataFrame], tables: Mapping[str, NamedTable], n: pypsa.Network
+) -> dict[str, pd.DataFrame]:
+    """Leave out the columns that are none of the network's generators, and refuse those that matter."""
+    spare = spare_columns(n, frames["dispatch"].tail(len(n.snapshots)))
+    kept = {}
+    for key, frame in frames.items():
+        table = tables[key]
+        strangers = frame.columns.difference(list(table.names.all), sort=False)
+        for name in strangers.difference(spare, sort=False):
+            if frame[name].tail(len(n.snapshots)).abs().max() > IDLE:
+                choices = suggest(name, table.names.all)
+                raise InputError(f"{table.name} has {name!r}, which the network lacks. {choices}")
+        kept[key] = frame.drop(columns=strangers)
+    if len(spare):
+        logger.warning("%s", spare_note(spare))
+    return kept

@@ -1,76 +1,121 @@
-"""Snapshots in a CSV table, whose dates a spreadsheet may have spelt its own way."""
+"""Which of a table's rows stands for each snapshot, however a spreadsheet has spelt the labels."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.cli.outputs import as_text
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.history.spelling import fields, split
+from pypsa_reservefeas.io.table.body import Body
+from pypsa_reservefeas.io.table.conventions import Conventions
+from pypsa_reservefeas.io.table.dates import split
+from pypsa_reservefeas.io.table.stamps import read_stamps
+from pypsa_reservefeas.io.table.zones import place
 
 _COUNT = re.compile(r"(?:t|h|he|hour)? ?(\d+)(?:[.,]0*)?", re.IGNORECASE)
-_DAY_NUMBER = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's date that lost its format
 
 
-def dates(labels: Sequence[str]) -> list[list[pd.Timestamp]]:
+def dates(labels: Sequence[str]) -> list[pd.DatetimeIndex]:
     """Return every way to read the labels as dates: none, one, or two if day and month could be swapped."""
-    if all(map(_DAY_NUMBER.fullmatch, labels)) and not all(map(str.isdigit, labels)):
-        days = [float(label.replace(",", ".")) for label in labels]
-        return [list(pd.to_datetime(days, unit="D", origin="1899-12-30").round("min"))]
-    stamps = [split(label) for label in labels]
-    if not stamps or not all(stamp and stamp[0] for stamp in stamps):
+    if not labels or all(map(_COUNT.fullmatch, labels)):
         return []
-    found = []
-    for dayfirst in (True,) if "." in stamps[0][0] else (False, True):  # type: ignore[index, operator]
-        try:
-            reading = [_moment(*stamp, dayfirst) for stamp in stamps if stamp]
-        except ValueError:
-            continue
-        if reading not in found:
-            found.append(reading)
-    return found
+    body = Body("", np.arange(len(labels)), {"date": list(labels)}, np.zeros((len(labels), 1)))
+    try:
+        return date_readings(body, Conventions(), stamp="start")
+    except InputError:
+        return []
 
 
-def _moment(date: str | None, seconds: float | None, offset: float | None, dayfirst: bool) -> pd.Timestamp:
-    year, month, day, swappable = fields(date or "")
-    month, day = (day, month) if swappable and dayfirst else (month, day)
-    return pd.Timestamp(year, month, day) + pd.Timedelta(seconds=(seconds or 0) - (offset or 0))
+def date_readings(body: Body, said: Conventions, stamp: str | None = None) -> list[pd.DatetimeIndex]:
+    """Return the ways to read a table's times. Where their zone is known, they are in UTC, as in PyPSA."""
+
+    def read(dayfirst: bool | None, stamp: str | None) -> pd.DatetimeIndex:
+        stamps = read_stamps(body, said, dayfirst, stamp)
+        return place(body, stamps, "UTC", said.zones).starts.tz_localize(None)
+
+    try:
+        return [read(None, stamp)]
+    except InputError as doubt:
+        numbered = stamp is None and bool({"hour", "period"} & body.times.keys())
+        found: list[pd.DatetimeIndex] = []
+        for dayfirst, marks in product((False, True), (None, "start", "end") if numbered else (stamp,)):
+            with suppress(InputError):
+                times = read(dayfirst, marks)
+                found += [] if any(map(times.equals, found)) else [times]
+        if not found:
+            raise doubt from None
+        return found
 
 
-def row_order(labels: Sequence[str], snapshots: pd.Index, file: str) -> np.ndarray:
+def row_order(
+    labels: Sequence[str], snapshots: pd.Index, file: str, times: Sequence[pd.DatetimeIndex] | None = None
+) -> np.ndarray:
     """Return which of the labels stands for each snapshot.
 
-    Labels are the snapshots themselves, their times of day, or a count from 0 or from 1.
+    Labels are the snapshots themselves, their times of day, or a count from 0 or from 1. A table that comes
+    with the readings of its `times` may be longer than the network.
     """
-    if len(labels) != len(snapshots):
+    longer = len(labels) > len(snapshots)
+    best, closest = np.full(len(snapshots), -1), pd.Index(labels)
+    if len(labels) == len(snapshots) or (longer and times is not None):
+        for given, known in _readings(labels, snapshots, dates(labels) if times is None else times):
+            rows = {label: row for row, label in enumerate(given)}
+            found = np.array([rows.pop(label, -1) for label in known])
+            if (found >= 0).sum() > (best >= 0).sum():
+                best, closest = found, pd.Index(given)
+    if len(labels) != len(snapshots) and (best < 0).any():
         raise InputError(
-            f"{file} has {len(labels)} snapshots and the network {len(snapshots)}. "
-            "Is the file cut short, or does it have extra rows?"
+            f"{file} has {len(labels)} snapshots and the network {len(snapshots)}, from {snapshots[0]} to "
+            f"{snapshots[-1]}. Is the file cut short? A longer one must label its rows with those snapshots."
         )
-    closest = np.full(len(labels), -1)
-    for given, known in _readings(labels, snapshots):
-        places = {label: i for i, label in enumerate(known)}
-        found = np.array([places.pop(label, -1) for label in given])
-        closest = found if (found >= 0).sum() > (closest >= 0).sum() else closest
-    if (closest < 0).any():
+    if (best < 0).any():
+        odd = labels[np.setdiff1d(np.arange(len(labels)), best)[0]]
         raise InputError(
-            f"{file}: {labels[int(closest.argmin())]!r} is there twice, or is no snapshot of the network. "
+            f"{file}: {odd!r} is there twice, or is no snapshot of the network. "
             f"Label them {snapshots[0]} to {snapshots[-1]}, or count them from 1."
         )
-    return np.argsort(closest)
+    if longer:
+        _refuse_rows_between(file, labels, closest, best)
+    return best
 
 
-def _readings(labels: Sequence[str], snapshots: pd.Index) -> list[tuple[Sequence, Sequence]]:
+def _refuse_rows_between(file: str, labels: Sequence[str], read: pd.Index, used: np.ndarray) -> None:
+    """The other rows of a longer table lie before or after the network's."""
+    between = read.isin(read[used])
+    if isinstance(read, pd.DatetimeIndex):
+        between = (read >= read[used].min()) & (read <= read[used].max())
+    between[used] = False
+    if between.any():
+        raise InputError(
+            f"{file}: {labels[between.argmax()]!r} is there twice, or lies between two snapshots. "
+            "Give the table the network's step."
+        )
+
+
+def _readings(
+    labels: Sequence[str], snapshots: pd.Index, times: Sequence[pd.DatetimeIndex]
+) -> list[tuple[Sequence, Sequence]]:
     """Return pairs of the labels and the snapshots, put in the same terms."""
     written = [str(snapshot) for snapshot in snapshots]
-    pairs: list[tuple[Sequence, Sequence]] = [(labels, written), (labels, list(map(as_text, written)))]
+    moments = dates(written)
+    pairs: list[tuple[Sequence, Sequence]] = [
+        (list(given), list(known)) for known in moments for given in times
+    ]
+    if len(labels) != len(snapshots) + 1:  # a count with one row to spare may begin with the state before
+        pairs += [(labels, written), (labels, list(map(as_text, written)))]
+    if len(labels) != len(snapshots):
+        return pairs
     if all(counts := [_COUNT.fullmatch(label) for label in labels]):
         numbers = [int(count[1]) for count in counts if count]
         pairs += [(numbers, range(first, first + len(labels))) for first in (0, 1)]
-    for known in dates(written):
-        pairs += [(given, known) for given in dates(labels)]
-        clock = [stamp[1] if (stamp := split(label)) and not stamp[0] else None for label in labels]
-        pairs.append((clock, [(time - time.normalize()).total_seconds() for time in known]))
+    clock = [stamp[1] if (stamp := split(label)) and not stamp[0] else None for label in labels]
+    for known in moments:
+        starts = (known - known.normalize()).total_seconds().to_numpy()
+        pairs.append((clock, list(starts)))
+        if 86400 in clock and len(known) > 1:  # a day that runs to 24:00 is labelled by its ends
+            pairs.append((clock, list(starts + (known[1] - known[0]).total_seconds())))
     return pairs

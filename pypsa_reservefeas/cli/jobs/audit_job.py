@@ -9,6 +9,7 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.cli.jobs.schedule_source import Source
 from pypsa_reservefeas.report.pages.audit_page import audit_page
+from pypsa_reservefeas.schedule.matching import covered
 
 TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable")
 
@@ -25,10 +26,10 @@ def work(flags: Mapping[str, Any]) -> Outcome:
     tables = found.tables()
     summary = {**found.summary(), "notes": found.notes, "broken": found.violations.to_dict("records")}
     possible = None
-    if not found.reserve_mwh:
+    if schedule.unstated or not found.reserve_mwh:
         possible = analysis.deliverable_reserve(n, schedule, rules)
         tables["deliverable"], summary["coverage"] = possible.total, possible.coverage
-    page = audit_page(subject, n, replace(schedule, options=rules.to_dict()), found, possible)
+    page = audit_page(subject, n, replace(covered(n, schedule), options=rules.to_dict()), found, possible)
     results = {f"{name}.csv": table for name, table in tables.items()}
     arguments = [*source.arguments, "--tolerance", tolerance]
     return job.finish(Exit.OK if found.ok else Exit.VIOLATION, rules, page, summary, results, arguments)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_reservefeas.scenarios.history.body import Body
-from pypsa_reservefeas.scenarios.history.spelling import LABELLED_HOUR, split
+from pypsa_reservefeas.io.table.body import Body
+from pypsa_reservefeas.io.table.dates import LABELLED_HOUR, split
 
 logger = logging.getLogger(__name__)
 NAME = "value"
@@ -31,7 +31,9 @@ def unstack(body: Body, names: list[str]) -> tuple[Body, list[str]]:
     rows, columns = np.nonzero(~(np.isnan(values) & spare))
     times = {key: [texts[row] for row in rows] for key, texts in body.times.items()}
     times[part] = np.array(list(labels.values()))[columns].tolist()
-    return replace(body, lines=body.lines[rows], times=times, values=values[rows, columns, None]), [NAME]
+    return replace(
+        body, lines=body.lines[rows], times=times, labels={}, values=values[rows, columns, None]
+    ), [NAME]
 
 
 def _times_of_day(names: list[str]) -> tuple[str, dict[int, str]]:

@@ -2,9 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,16 +10,18 @@ import pandas as pd
 from pypsa_reservefeas.checks import choice, within
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.atomic import PathLike
-from pypsa_reservefeas.io.text import TextFile
-from pypsa_reservefeas.io.workbook import Sheet, is_workbook, open_sheets
-from pypsa_reservefeas.scenarios.history.body import Source, check_size, read_body
-from pypsa_reservefeas.scenarios.history.columns import series_columns, time_columns
+from pypsa_reservefeas.io.table.body import Body, Source, check_size, read_body
+from pypsa_reservefeas.io.table.columns import label_columns, series_columns, time_columns
+from pypsa_reservefeas.io.table.conventions import Conventions, read_conventions
+from pypsa_reservefeas.io.table.layout import Layout, find_layout
+from pypsa_reservefeas.io.table.sources import first_rows, open_table
+from pypsa_reservefeas.io.table.stacks import find_stacks
+from pypsa_reservefeas.io.table.stamps import read_stamps
+from pypsa_reservefeas.io.table.units import megawatts, stated_unit, unit_in
+from pypsa_reservefeas.io.table.zones import check_timezone, place
 from pypsa_reservefeas.scenarios.history.day_rows import unstack
-from pypsa_reservefeas.scenarios.history.layout import Row, find_layout
-from pypsa_reservefeas.scenarios.history.spelling import marks_end
-from pypsa_reservefeas.scenarios.history.stamps import read_stamps
-from pypsa_reservefeas.scenarios.history.timeline import arrange
-from pypsa_reservefeas.scenarios.history.zones import check_timezone, place
+from pypsa_reservefeas.scenarios.history.timeline import in_order, without_gaps
+from pypsa_reservefeas.scenarios.history.unfilled import without_empty_series
 
 logger = logging.getLogger(__name__)
 
@@ -47,20 +47,40 @@ def read_history(
     The layout is detected. Where the file can be read in two ways, or has gaps, an InputError names the row
     and the option that settles it. The limits are 4 GB, 5 million rows, 5,000 columns and 500 million cells.
 
-    Args:
-        path: A CSV, TSV or xlsx file with a header, the time in one or more columns, and a column per series.
-        columns: The series to read; by default every column of numbers.
-        time: The column that holds the time, or those that hold the date and the hour.
-        timezone: The zone of the result, such as "Europe/Berlin", and of times without an offset.
-        dayfirst: Whether 01/02/2020 is in February.
-        stamp: Whether a time marks the "start" of its interval (hours from 0) or the "end" (hours from 1).
-        duplicates: For rows of one time that differ: "error", "first", "last" or "mean".
-        gaps: "error"; "keep", which leaves cells NaN and rows absent; or "interpolate", for up to 6 hours.
-        missing: A number that stands for no value, such as -9999.
-        decimal: "." or ",".
-        delimiter: One character, or "tab".
-        encoding: For a file that is neither Unicode nor Western European, such as "cp1251".
-        sheet: The name of a workbook's sheet, if several hold a history.
+    Parameters
+    ----------
+    path : path
+        A CSV, TSV, xlsx or zipped CSV file with a header, and the time in one or more columns. It has a
+        column for each series, or a column of text that names each row's series.
+    columns : str or list of str, optional
+        The series to read; by default every column of numbers.
+    time : str or list of str, optional
+        The column that holds the time, or those that hold the date and the hour.
+    timezone : str, optional
+        The zone of the result, such as "Europe/Berlin", and of times whose zone the file doesn't tell.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February.
+    stamp : {"start", "end"}, optional
+        Whether a time marks the start of its interval (hours from 0) or the end (hours from 1).
+    duplicates : {"error", "first", "last", "mean"}
+        What to do with rows of one time that differ.
+    gaps : {"error", "keep", "interpolate"}
+        "keep" leaves cells NaN and rows absent. "interpolate" fills up to 6 hours.
+    missing : float, optional
+        A number that stands for no value, such as -9999.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    delimiter : str, optional
+        One character, or "tab".
+    encoding : str, optional
+        For a file that is neither Unicode nor Western European, such as "cp1251".
+    sheet : str, optional
+        The name of a workbook's sheet, if several hold a history.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The values as written. Its `attrs` keep what the file says of their units and clock.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The history is a {type(path).__name__}. Give the path of a file.")
@@ -71,23 +91,35 @@ def read_history(
     choice("decimal", decimal, (".", ",", None))
     check_timezone(timezone)
     missing = None if missing is None else within("missing", missing, -np.inf)
-    named = _listed(time)
-    with _opened(path, encoding, delimiter, sheet, named) as source:
-        layout = find_layout(source.name, _first_rows(source), named)
-        times = time_columns(layout, named)
-        if len(times) > 1:
-            parts = ", ".join(layout.names[p] for p in sorted(times.values()))
-            logger.info("%s: the time is in the columns %s.", source.name, parts)
-        series = series_columns(layout, times, _listed(columns))
-        body = read_body(source, layout, times, series, decimal)
-    if missing is not None:
-        body.values[body.values == missing] = np.nan
-    elif (body.values == -9999).any():
-        logger.warning("%s holds -9999. If that stands for no value, give missing=-9999.", source.name)
-    body, names = unstack(body, [layout.names[p] for p in series])
-    ending = [part for part, p in times.items() if marks_end(layout.names[p])]
-    index = place(body, read_stamps(body, dayfirst, stamp, ending), timezone).as_unit("us")
-    return arrange(body, index, names, duplicates, gaps)
+    named, chosen = _listed(time), _listed(columns)
+
+    def check(source: Source) -> None:
+        time_columns(find_layout(source.name, first_rows(source), named), named, converted=True)
+
+    with open_table(path, check, encoding, delimiter, sheet) as source:
+        layout = find_layout(source.name, first_rows(source), named)
+        times = time_columns(layout, named, converted=timezone is not None)
+        said = read_conventions(layout, times)
+        body, units = _read(source, layout, times, chosen, decimal, said)
+    _mark_missing(body, missing)
+    body, names = unstack(body, list(units))
+    stamps = read_stamps(body, said, dayfirst, stamp)
+    stacks = find_stacks(body, stamps)
+    starts, clock = place(body, stamps, timezone, said.zones, list(stacks.values()))
+    if stacks:
+        history, lines, units = _side_by_side(body, starts, stacks, units, chosen, duplicates)
+    else:
+        _refuse_unknown(layout.name, [name for name in chosen if name not in layout.names], names)
+        for label in [] if chosen else body.labels:
+            logger.warning("%s: left out the column %r, which holds text.", layout.name, label)
+        history, lines = in_order(body, starts, names, duplicates)
+    if not chosen or stacks:
+        history = without_empty_series(body.name, history)
+    stated = {name: unit for name in history if (unit := units.get(name))}
+    history = without_gaps(body.name, history, lines, gaps, stated, said)
+    _question(body.name, history, stated, ends_known=bool(stamp or stamps.ends or stamps.counted))
+    history.attrs = {"units": stated, "timezone": clock, "instants": said.instants}
+    return history
 
 
 def _listed(names: str | Sequence[str] | None) -> list[str]:
@@ -96,41 +128,75 @@ def _listed(names: str | Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(map(str, names))) if pd.api.types.is_list_like(names) else [str(names)]
 
 
-def _first_rows(source: Source) -> list[Row]:
-    """Return enough rows to find the header among them, once the size is known to be within the limits."""
-    rows = []
-    for line, cells in islice(source.rows(), 200):
-        check_size(source.name, source.lines, len(cells))
-        rows.append((line, cells))
-    return rows
+def _read(
+    source: Source,
+    layout: Layout,
+    times: dict[str, int],
+    chosen: list[str],
+    decimal: str | None,
+    said: Conventions,
+) -> tuple[Body, dict[str, str | None]]:
+    """Return the rows, and the unit of each column of numbers by its name."""
+    if len(times) > 1:
+        parts = ", ".join(layout.names[p] for p in sorted(times.values()))
+        logger.info("%s: the time is in the columns %s.", source.name, parts)
+    labels = [p for p in label_columns(layout, times) if layout.names[p] not in chosen]
+    # Among stacked series, a name that no column has may be that of some rows.
+    series = series_columns(layout, times, [name for name in chosen if name in layout.names or not labels])
+    body = read_body(source, layout, times, series, decimal, labels, said.decimal)
+    return body, {layout.names[p]: stated_unit(layout, p) for p in series}
 
 
-@contextmanager
-def _opened(
-    path: PathLike, encoding: str | None, delimiter: str | None, sheet: str | None, time: list[str]
-) -> Iterator[Source]:
-    if is_workbook(path):
-        with open_sheets(path) as sheets:
-            yield _choose(path, sheets, sheet, time)
-    elif sheet is not None:
-        raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}. Leave out sheet=.")
-    else:
-        yield TextFile(path, encoding, delimiter)
+def _mark_missing(body: Body, missing: float | None) -> None:
+    if missing is not None:
+        body.values[body.values == missing] = np.nan
+    elif (body.values == -9999).any():
+        logger.warning("%s holds -9999. If that stands for no value, give missing=-9999.", body.name)
 
 
-def _choose(path: PathLike, sheets: list[Sheet], wanted: str | None, time: list[str]) -> Sheet:
-    """Return the sheet of that name, or else the only one that holds a history."""
-    titled = {sheet.title: sheet for sheet in sheets}
-    if wanted is not None and wanted not in titled:
-        raise InputError(f"{path} has no sheet {wanted!r}. {suggest(wanted, titled)}")
-    if wanted is not None or len(sheets) == 1:
-        return sheets[0] if wanted is None else titled[wanted]
-    usable = []
-    for sheet in sheets:
-        with suppress(InputError):
-            time_columns(find_layout(sheet.name, _first_rows(sheet), time), time)
-            usable.append(sheet.title)
-    if len(usable) != 1:
-        problem = "several sheets that hold" if usable else "no sheet that plainly holds"
-        raise InputError(f"{path} has {problem} a history. Give sheet=, one of {usable or list(titled)}.")
-    return titled[usable[0]]
+def _side_by_side(
+    body: Body,
+    starts: pd.DatetimeIndex,
+    stacks: dict[str, np.ndarray],
+    units: dict[str, str | None],
+    chosen: list[str],
+    duplicates: str,
+) -> tuple[pd.DataFrame, pd.Series, dict[str, str | None]]:
+    """Give each stacked series a column, named by its label, and by its column too if there are several."""
+    series = {label: [f"{label} {name}" if len(units) > 1 else label for name in units] for label in stacks}
+    unit_of = {
+        name: unit for names in series.values() for name, unit in zip(names, units.values(), strict=True)
+    }
+    wanted = [name for name in chosen if name not in units]
+    _refuse_unknown(
+        body.name, [name for name in wanted if name not in {*stacks, *unit_of}], [*stacks, *unit_of]
+    )
+    kept = [name for one in wanted for name in series.get(one, [one])] or list(unit_of)
+    labels = [label for label in stacks if not wanted or set(series[label]) & set(kept)]
+    check_size(body.name, starts.nunique(), len(labels) * len(units))
+    logger.info("%s has a row for each time and name, such as %r.", body.name, labels[0])
+    parts = [in_order(body.take(stacks[x]), starts[stacks[x]], series[x], duplicates) for x in labels]
+    history = pd.concat([frame for frame, _ in parts], axis=1, sort=True)[list(dict.fromkeys(kept))]
+    return history, pd.concat([lines for _, lines in parts]).groupby(level=0).min(), unit_of
+
+
+def _refuse_unknown(file: str, unknown: list[str], known: list[str]) -> None:
+    if unknown:
+        raise InputError(f"{file} has no column {unknown[0]!r}. {suggest(unknown[0], known)}")
+
+
+def _question(file: str, history: pd.DataFrame, units: dict[str, str], *, ends_known: bool) -> None:
+    """Warn of what the frame itself doesn't show."""
+    if not ends_known and _runs_to_midnight(pd.DatetimeIndex(history.index)):
+        message = "%s runs from a step after midnight to midnight. If its times are ends, give stamp='end'."
+        logger.warning(message, file)
+    unseen = [name for name, unit in units.items() if not unit_in(name) and megawatts(unit, 1) != 1]
+    if unseen:
+        message = "%s gives %r in %s. The values are as written; from_history converts them to MW."
+        logger.warning(message, file, unseen[0], units[unseen[0]])
+
+
+def _runs_to_midnight(times: pd.DatetimeIndex) -> bool:
+    if len(times) < 3 or times[-1] != times[-1].normalize():
+        return False
+    return times[0] - times[0].normalize() == times[1] - times[0]

@@ -1,13 +1,14 @@
 """Put rows in order, and deal with those that come twice or are missing."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.scenarios.days import usual_step
-from pypsa_reservefeas.scenarios.history.body import Body
+from pypsa_reservefeas.io.table.body import Body
+from pypsa_reservefeas.io.table.conventions import Conventions
+from pypsa_reservefeas.io.table.dates import usual_step
+from pypsa_reservefeas.scenarios.history.unfilled import at_own_step, without_empty_ends
 
 logger = logging.getLogger(__name__)
 LONGEST_FILL = pd.Timedelta(hours=6)
@@ -15,26 +16,40 @@ GAPS = "Give gaps='keep' to leave gaps open, or gaps='interpolate' to fill those
 ZONE = " If the clock changes for daylight saving there, give timezone=, such as 'Europe/Berlin'."
 STACKED = (
     " Most times come more than once, though. If the hour has a column of its own, name both with time=."
-    " If the rows belong to different series, give each series a column."
+    " If the rows belong to different series, name each row's series in a column of text."
 )
 
 
-def arrange(
-    body: Body, times: pd.DatetimeIndex, names: list[str], duplicates: str, gaps: str
-) -> pd.DataFrame:
-    """Return the history in order of time, with one row for each."""
+def in_order(
+    body: Body, times: pd.DatetimeIndex, names: list[str], duplicates: str
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return the history in order of time, with one row for each; and the file's row for each time."""
     if times.hasnans or not times.is_monotonic_increasing:
         order = np.flatnonzero(times.notna())
         order = order[times[order].argsort(kind="stable")]
-        body, times = replace(body, lines=body.lines[order], values=body.values[order]), times[order]
+        body, times = body.take(order), times[order]
     history = pd.DataFrame(body.values, index=times.rename("time"), columns=names, copy=False)
-    if times.has_duplicates:
-        history = _merge(body, history, duplicates)
-        body = replace(body, lines=body.lines[~times.duplicated()])
-    step = _step(body, history.index)
+    lines = pd.Series(body.lines, times)[~times.duplicated()]
+    return _merge(body, history, duplicates) if times.has_duplicates else history, lines
+
+
+def without_gaps(
+    name: str, history: pd.DataFrame, lines: pd.Series, gaps: str, units: dict[str, str], said: Conventions
+) -> pd.DataFrame:
+    """Return the history on one step, with its gaps refused, kept or filled."""
+
+    def rows() -> Body:
+        return Body(name, lines.reindex(history.index, method="bfill").to_numpy(), {}, np.empty(0))
+
+    if said.extra_rows and (stray := _off_step(history.index)).any():
+        logger.warning("%s: left out %d row(s) between its steps.", name, stray.sum())
+        history = history[~stray]
+    history = at_own_step(name, history, _step(rows(), history.index), units, merge=gaps == "error")
+    step = _step(rows(), history.index)
     if gaps == "error":
-        _refuse_gaps(body, history, step)
-    return _interpolate(body.name, history, step) if gaps == "interpolate" else history
+        history = without_empty_ends(name, history)
+        _refuse_gaps(rows(), history, step)
+    return _interpolate(name, history, step) if gaps == "interpolate" else history
 
 
 def _hint(time: pd.Timestamp, length: pd.Timedelta) -> str:
@@ -69,11 +84,17 @@ def _step(body: Body, times: pd.DatetimeIndex) -> pd.Timedelta:
     if len(times) < 2:
         return pd.Timedelta(hours=1)
     step = usual_step(times)
-    phase = pd.Series((times - times[0]) % step)
-    if (stray := (phase != phase.mode().iloc[0]).to_numpy()).any():
+    if (stray := _off_step(times)).any():
         problem = f"{times[np.argmax(stray)]} is off the file's step of {_span(step)}. Keep to one step."
         raise body.error(np.argmax(stray), problem)
     return step
+
+
+def _off_step(times: pd.DatetimeIndex) -> np.ndarray:
+    if len(times) < 2:
+        return np.zeros(len(times), bool)
+    phase = pd.Series((times - times[0]) % usual_step(times))
+    return (phase != phase.mode().iloc[0]).to_numpy()
 
 
 def _span(length: pd.Timedelta) -> str:

@@ -9,7 +9,8 @@ from typing import Any
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.numbers import MISSING, readings
-from pypsa_reservefeas.scenarios.history.spelling import role, split
+from pypsa_reservefeas.io.table.dates import split
+from pypsa_reservefeas.io.table.headers import role
 
 logger = logging.getLogger(__name__)
 Row = tuple[int, list[Any]]
@@ -26,6 +27,8 @@ class Layout:
     kinds: list[str]
     first_line: int
     sample: list[list[str]]
+    titles: list[list[str]]  # the rows above the header
+    notes: list[list[str]]  # the rows between it and the data, such as one of units
 
     def column(self, place: int) -> list[str]:
         """Return the cells of a column that aren't empty, in the first rows of data."""
@@ -50,12 +53,11 @@ def as_text(cell: Any) -> str:
 
 def find_layout(name: str, rows: list[Row], time: Sequence[str] = ()) -> Layout:
     """Tell the header from the titles above it and the units below it. `time` names known time columns."""
-    width = max((len(cells) for _, cells in rows), default=0)
-    grid = [cells + [""] * (width - len(cells)) for _, cells in rows]
+    grid = _padded(rows)
     kinds = [[kind(cell) for cell in cells] for cells in grid]
     usual = [_usual(column) for column in zip(*kinds, strict=True)]
     first = next((i for i, row in enumerate(kinds) if _is_data(row, usual)), None)
-    if first is None or width < 2:
+    if first is None or len(usual) < 2:
         raise InputError(
             f"{name} has no rows of a time and numbers{f' among its first {len(rows)}' if rows else ''}. "
             "Give a table with a header, a time column and numbers without units, or check delimiter=."
@@ -67,17 +69,32 @@ def find_layout(name: str, rows: list[Row], time: Sequence[str] = ()) -> Layout:
         raise InputError(
             f"{name}, row {rows[first][0]}: the data start without a header. Add column names above."
         )
-    top = max(range(first), key=lambda i: (scores[i], i))
+    return layout_under(name, rows, max(range(first), key=lambda i: (scores[i], i)), usual)
+
+
+def layout_under(name: str, rows: list[Row], top: int, usual: list[str] | None = None) -> Layout:
+    """Return the layout whose header is `rows[top]`. `usual` is what each column holds, if that is known."""
+    grid = _padded(rows)
+    texts = [[as_text(cell) for cell in cells] for cells in grid]
     names = texts[top]
     if top:  # in a header of two rows, the time columns may be named in the upper one
         names = [
             own or (upper if role(upper) else "") for own, upper in zip(names, texts[top - 1], strict=True)
         ]
-    start = next(i for i in range(top + 1, first + 1) if {"number", "date", "clock"} & set(kinds[i]))
+    filled = (i for i in range(top + 1, len(rows)) if {"number", "date", "clock"} & set(map(kind, grid[i])))
+    if (start := next(filled, None)) is None:
+        raise InputError(f"{name} has no numbers below its header, in row {rows[top][0]}. Export it again.")
     if skipped := [rows[i][0] for i in range(start) if i != top]:
         logger.info("%s: skipped titles or units in row(s) %s.", name, ", ".join(map(str, skipped)))
-    sample = [[as_text(cell) for cell in cells] for cells in grid[start:]]
-    return Layout(name, rows[top][1], names, usual, rows[start][0], sample)
+    usual = usual or [_usual(list(map(kind, column))) for column in zip(*grid[start:], strict=True)]
+    return Layout(
+        name, rows[top][1], names, usual, rows[start][0], texts[start:], texts[:top], texts[top + 1 : start]
+    )
+
+
+def _padded(rows: list[Row]) -> list[list[Any]]:
+    width = max((len(cells) for _, cells in rows), default=0)
+    return [cells + [""] * (width - len(cells)) for _, cells in rows]
 
 
 def _usual(column: Sequence[str]) -> str:

@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.scenarios.history.layout import Layout, kind
-from pypsa_reservefeas.scenarios.history.spelling import LABELLED_HOUR, marks_end, role, split
+from pypsa_reservefeas.io.table.conventions import zones_of
+from pypsa_reservefeas.io.table.dates import LABELLED_HOUR, ZONES, plain, split
+from pypsa_reservefeas.io.table.headers import marks_end, role
+from pypsa_reservefeas.io.table.layout import Layout, kind
 
 logger = logging.getLogger(__name__)
 _HIGHEST: dict[str | None, int] = {
@@ -18,6 +20,8 @@ _HIGHEST: dict[str | None, int] = {
     "minute": 60,
     "period": 300,
 }
+_MISTYPED = re.compile(r"[-+$€£]?\d[\d.,' ]*(?:[^\d_]*)")
+_CODES = ("ptid", "pos", "group", "load_type")  # numbers that name a row's series, at NYISO and CAISO
 
 
 def _position(layout: Layout, name: str) -> int:
@@ -27,8 +31,34 @@ def _position(layout: Layout, name: str) -> int:
     return layout.names.index(name)
 
 
-def time_columns(layout: Layout, given: Sequence[str]) -> dict[str, int]:
-    """Return the places of the time's parts: "date", or "year", "month" and "day"; then "clock" or counts."""
+def time_columns(layout: Layout, given: Sequence[str], *, converted: bool = False) -> dict[str, int]:
+    """Return the places of the time's parts: "date", or "year", "month" and "day"; then "clock" or counts.
+
+    A "zone" such as EDT, or the same time in "utc", gives each row's offset. Times that are to be `converted`
+    to a zone come from a column in UTC alone, if there is one.
+    """
+    found = _written_time(layout, given)
+    for place, name in enumerate(layout.names):
+        cells = layout.column(place) if re.fullmatch(r"time ?zone|tz", plain(name)) else []
+        if cells and all(cell.lower() in ZONES for cell in cells):
+            found["zone"] = place
+    stamped = [p for p, held in enumerate(layout.kinds) if held == "date" and _has_clock(layout, {"date": p})]
+    stamped.sort(key=lambda place: marks_end(layout.names[place]))
+    utc = next((place for place in stamped if zones_of(layout, place) == ("UTC",)), None)
+    if given or utc is None:
+        return found
+    alike = [p for p in stamped if marks_end(layout.names[p]) == marks_end(layout.names[utc])]
+    local = next((p for p in alike if zones_of(layout, p) != ("UTC",)), None)
+    counts = {part: place for part, place in found.items() if part not in ("date", "clock", "zone")}
+    if converted or found.get("date") == utc:
+        if local is not None and not converted:
+            message = "%s: the times are those of %r, in UTC. For local time, give timezone=."
+            logger.warning(message, layout.name, layout.names[utc])
+        return counts | {"date": utc}
+    return found if local is None else counts | {"date": local, "utc": utc}
+
+
+def _written_time(layout: Layout, given: Sequence[str]) -> dict[str, int]:
     places = [_position(layout, name) for name in given] or range(len(layout.names))
     found: dict[str, int] = {}
     for place in sorted(places, key=lambda p: marks_end(layout.names[p])):
@@ -72,16 +102,24 @@ def _repeats_time(layout: Layout, place: int, part: str | None) -> bool:
     return all(found and int(found[1]) <= _HIGHEST.get(part, 0) for found in whole)
 
 
+def label_columns(layout: Layout, times: dict[str, int]) -> list[int]:
+    """Return the places of the columns of text, one of which may say which series a row belongs to."""
+    texts = (place for place, held in enumerate(layout.kinds) if held == "text" and layout.names[place])
+    # 12 MW is a number gone wrong, not a label.
+    return [p for p in texts if p not in times.values() and not _MISTYPED.fullmatch(layout.sample[0][p])]
+
+
 def series_columns(layout: Layout, times: dict[str, int], given: Sequence[str]) -> list[int]:
     """Return the places of the series."""
     places = [_position(layout, name) for name in given]
+    others = {*times.values(), *label_columns(layout, times)}
+    coded = len(others) > len(times)
     for place, name in enumerate([] if given else layout.names):
-        held = layout.kinds[place]
-        if place in times.values() or held in ("date", "clock") or (not name and held != "number"):
+        held, cell = layout.kinds[place], layout.sample[0][place]
+        if place in others or held in ("date", "clock") or (not name and held != "number"):
             continue
-        cell = layout.sample[0][place]
-        if held == "text" and not re.match(r"[-+$€£]?\d", cell):  # 12 MW is a number gone wrong, not a note
-            logger.warning("%s: left out the column %r, which holds text.", layout.name, name)
+        if coded and name.lower() in _CODES:
+            logger.info("%s: left out the column %r, which holds a code.", layout.name, name)
         elif name:
             places.append(place)
         elif place > 0 or cell not in ("0", "1"):  # row numbers, as pandas and R write them

@@ -2,14 +2,18 @@
 
 import datetime as dt
 import logging
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.scenarios.history.body import Body
-from pypsa_reservefeas.scenarios.history.counted_hours import DAY, counted, late_midnights, whole_numbers
-from pypsa_reservefeas.scenarios.history.spelling import fields, split
+from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.io.table.body import Body
+from pypsa_reservefeas.io.table.conventions import Conventions
+from pypsa_reservefeas.io.table.counted_hours import DAY, counted, late_midnights, whole_numbers
+from pypsa_reservefeas.io.table.dates import ZONES, fields, split
 
 logger = logging.getLogger(__name__)
 EXAMPLE = "Write it like 2020-06-01 13:00."
@@ -26,12 +30,32 @@ class Stamps:
     counted: bool  # the time of day comes from numbered hours or periods
     ends: bool  # a time marks the end of its interval
 
+    def take(self, rows: np.ndarray) -> "Stamps":
+        return replace(self, midnight=self.midnight[rows], clock=self.clock[rows], offset=self.offset[rows])
 
-def read_stamps(body: Body, dayfirst: bool | None, stamp: str | None, ending: list[str]) -> Stamps:
-    """Read the times, or name the first row that can't be read or can be read in two ways.
 
-    `ending` lists the parts of the time whose column is named like "Hour ending".
-    """
+def read_stamps(
+    body: Body, said: Conventions, dayfirst: bool | None = None, stamp: str | None = None
+) -> Stamps:
+    """Read the times, or name the first row that can't be read or can be read in two ways."""
+    if any(text.endswith(" DST") for text in body.times.get("date", ())):  # as ERCOT marks the repeated hour
+        said = replace(said, dayfirst=False)
+    try:
+        stamps = _written(body, dayfirst, stamp, said.ending)
+    except InputError:  # a spreadsheet may have rewritten the publisher's dates, so the file is asked first
+        if dayfirst is not None or said.dayfirst is None:
+            raise
+        stamps = _written(body, dayfirst := said.dayfirst, stamp, said.ending)
+    if "zone" in body.times:
+        hours = [ZONES.get(name.lower(), np.nan) for name in body.times["zone"]]
+        return replace(stamps, offset=3600 * np.array(hours, dtype=float))
+    if "utc" in body.times:
+        midnight, clock, _ = _dates(replace(body, times={"date": body.times["utc"]}), dayfirst)
+        return replace(stamps, offset=(stamps.midnight + stamps.clock - midnight - clock).astype(float))
+    return stamps
+
+
+def _written(body: Body, dayfirst: bool | None, stamp: str | None, ending: Sequence[str]) -> Stamps:
     midnight, clock, offset = _dates(body, dayfirst)
     part = "date"
     if not clock.any():
@@ -66,9 +90,9 @@ def _dates(body: Body, dayfirst: bool | None) -> tuple[np.ndarray, np.ndarray, n
 
 
 def _split(body: Body, texts: list[str], dated: bool) -> tuple[list[str], np.ndarray, np.ndarray]:
-    stamps = []
+    stamps, read = [], lru_cache(maxsize=20_000)(split)  # stacked series repeat their times
     for row, text in enumerate(texts):
-        if (found := split(text)) is None or found[0 if dated else 1] is None:
+        if (found := read(text)) is None or found[0 if dated else 1] is None:
             what = f"a date and time. {EXAMPLE}" if dated else "a time of day. Write it like 13:00."
             raise body.error(row, f"{text[:40]!r} isn't {what}")
         stamps.append(found)

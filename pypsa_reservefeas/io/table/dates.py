@@ -1,8 +1,10 @@
-"""How people spell dates, times of day, and the columns that hold them."""
+"""How people spell dates and times of day."""
 
 import re
 import unicodedata
 from functools import lru_cache
+
+import pandas as pd
 
 _MONTHS = (
     "january januar janvier enero gennaio januari",
@@ -18,22 +20,12 @@ _MONTHS = (
     "november novembre noviembre",
     "december dezember decembre diciembre dicembre",
 )
-_ROLES = {
-    "year": "year yr yyyy jahr annee ano anno jaar",
-    "month": "month mo monat mois mes mese maand",
-    "day": "day dy tag jour dia giorno dag",
-    "hour": "hour hours hr h he hourofday stunde heure hora ora uur",
-    "minute": "minute minutes min minuto",
-    "period": "period interval settlementperiod tradingperiod periode periodo quarter",
-    "date": "date datum fecha data settlementdate tradingdate messdatum",
-    "time": "time datetime timestamp snapshot snapshots zeit uhrzeit zeitstempel zeitpunkt dateandtime",
-}
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
-_ZONES |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1}
-_ZONES |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9}
-_UNPLACED = ("cst", "cdt", "ist")
-"""Names that several zones share. Such a time is read as if it had none."""
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
+ZONES |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1}
+ZONES |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9}
+_UNPLACED = ("cst", "cdt", "ist", "dst")
+"""Names that several zones share, and ERCOT's mark of the repeated hour.
+Such a time is read as if it had none."""
 
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
 _DATE = (
@@ -41,7 +33,7 @@ _DATE = (
     r"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?[a-z]{3,10}\.?,?[-/ ]?(?:\d{4}|\d\d)"
     r"|[a-z]{3,10}\.?[-/ ]\d\d?(?:st|nd|rd|th)?,?[-/ ]\d{4}|\d{4}[-/ ][a-z]{3,10}[-/ ]\d\d?|\d{8}(?=[t :]))"
 )
-_ZONE_NAMES = "|".join([*_ZONES, *_UNPLACED])
+_ZONE_NAMES = "|".join([*ZONES, *_UNPLACED])
 _ZONE = rf"(?: ?\(?(?P<zone>{_ZONE_NAMES})?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d)?))?\)?(?:\[.+\])?)"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:{mark}(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?|{bare})"
@@ -66,30 +58,21 @@ Stamp = tuple[str | None, float | None, float | None]
 """The date as it was written, the seconds since midnight, and the offset from UTC in seconds."""
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Lower the case, and drop accents and doubled spaces."""
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join(text.lower().split())
 
 
-def role(name: str) -> str | None:
-    """Return which part of a time a column's name announces, such as "hour" for "Hour (1-24)"."""
-    word = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", _plain(name))
-    word = re.sub(r"^(delivery|operating|oper|opr|local|utc)|(utc|local)$", "", word)
-    return _ROLE_OF.get(re.sub(r"(?<=.)(ending|end|beginning|start|number)$", "", word))
-
-
-def marks_end(name: str) -> bool:
-    """Tell whether a time column's name says that it holds the end of each interval."""
-    words = set(re.findall(r"[a-z]+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
-    both = words & {"start", "begin", "beginning", "from", "von"}
-    return not both and bool(words & {"end", "ending", "hourending", "he", "ende", "to", "bis"})
+def usual_step(index: pd.Index) -> pd.Timedelta:
+    """Return the commonest distance between neighbours of a sorted index."""
+    return pd.Series(index[1:] - index[:-1]).mode().iloc[0]
 
 
 def split(text: str) -> Stamp | None:
     """Split a date, a time of day or both. Of a range, the start counts. None if it is neither."""
-    text = _plain(text)
+    text = plain(text)
     if not (found := _match(text)):
         return None
     date = found.groupdict().get("date")
@@ -116,7 +99,7 @@ def _match(text: str) -> re.Match[str] | None:
 
 def _offset(zone: str | None, offset: str | None) -> float | None:
     if offset is None:
-        return _ZONES[zone] * 3600 if zone in _ZONES else None
+        return ZONES[zone] * 3600 if zone in ZONES else None
     digits = offset[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
     return (int(hours) * 3600 + int(minutes) * 60) * (-1 if offset[0] == "-" else 1)

@@ -1,25 +1,33 @@
 """Read the rows below the header, a block at a time, so that a large file's text is never all in memory."""
 
 import logging
-import re
+import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from operator import itemgetter
+from typing import Protocol
 
 import numpy as np
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.numbers import find_decimal, plain_numbers, to_numbers
-from pypsa_reservefeas.io.text import TextFile
-from pypsa_reservefeas.io.workbook import Sheet
-from pypsa_reservefeas.scenarios.history.layout import Layout, Row, as_text, kind
+from pypsa_reservefeas.io.table.headers import SUMMARY
+from pypsa_reservefeas.io.table.layout import Layout, Row, as_text, kind
 
 logger = logging.getLogger(__name__)
-Source = TextFile | Sheet
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 5_000_000, 5_000, 500_000_000
-_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|min(imum)?|max(imum)?)\b")
+
+
+class Source(Protocol):
+    """Numbered rows of cells. `lines` is their count, or 0 if that is unknown."""
+
+    name: str
+    delimiter: str
+    lines: int
+
+    def rows(self) -> Iterator[Row]: ...
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,11 @@ class Body:
     lines: np.ndarray
     times: dict[str, list[str]]
     values: np.ndarray
+    labels: dict[str, list[str]] = field(default_factory=dict)  # the columns of text, by name
+
+    def take(self, rows: np.ndarray) -> "Body":
+        """Return some of the rows, without their text."""
+        return Body(self.name, self.lines[rows], {}, self.values[rows])
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
         """Return an error that names the file and the row."""
@@ -49,15 +62,25 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 
 def read_body(
-    source: Source, layout: Layout, times: dict[str, int], series: list[int], decimal: str | None
+    source: Source,
+    layout: Layout,
+    times: dict[str, int],
+    series: list[int],
+    decimal: str | None,
+    labels: Sequence[int] = (),
+    usual: str | None = None,
 ) -> Body:
-    """Read the time columns as text and the series as numbers."""
+    """Read the time columns and the labels as text, and the series as numbers.
+
+    `usual` is the decimal mark to take where the numbers can be read in two ways.
+    """
     if decimal is None:
         numbers = ((line, [cells[p] for p in series]) for line, cells in _data(source, layout, times, []))
-        decimal = find_decimal(numbers, source.name, source.delimiter)
+        decimal = find_decimal(numbers, source.name, source.delimiter, usual)
     lines: list[int] = []
     skipped: list[int] = []
     texts: dict[str, list[str]] = {part: [] for part in times}
+    labelled: dict[int, list[str]] = {place: [] for place in labels}
     blocks, width = [], len(layout.names)
     rows = _data(source, layout, times, skipped)
     while block := list(islice(rows, max(100_000 // width, 200))):
@@ -65,13 +88,16 @@ def read_body(
         check_size(source.name, len(lines), width)
         for part, place in times.items():
             texts[part] += [as_text(cells[place]) for _, cells in block]
+        for place in labels:
+            labelled[place] += [sys.intern(as_text(cells[place])) for _, cells in block]
         blocks.append(_numbers(block, layout, series, decimal))
     if skipped:
         listed = ", ".join(map(str, skipped[:5])) + (", ..." if len(skipped) > 5 else "")
         logger.warning("%s: left out totals or notes in row(s) %s.", source.name, listed)
     if not blocks:
         raise InputError(f"{source.name} has no rows with a time. Check its time column.")
-    return Body(source.name, np.array(lines), texts, np.concatenate(blocks))
+    by_name = {layout.names[place]: cells for place, cells in labelled.items()}
+    return Body(source.name, np.array(lines), texts, np.concatenate(blocks), by_name)
 
 
 def _numbers(block: list[Row], layout: Layout, series: list[int], decimal: str) -> np.ndarray:
@@ -108,5 +134,5 @@ def _data(source: Source, layout: Layout, times: dict[str, int], skipped: list[i
 
 def _is_remark(cells: Sequence[str | float]) -> bool:
     """Tell a row of totals, or of text alone, from a row of data whose date is wrong."""
-    labelled = any(isinstance(cell, str) and _SUMMARY.match(cell) for cell in cells)
+    labelled = any(isinstance(cell, str) and SUMMARY.match(cell) for cell in cells)
     return labelled or all(kind(cell) != "number" for cell in cells)

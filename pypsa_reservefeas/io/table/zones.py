@@ -2,17 +2,20 @@
 
 import datetime as dt
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.days import usual_step
-from pypsa_reservefeas.scenarios.history.body import Body
-from pypsa_reservefeas.scenarios.history.counted_hours import DAY, HOUR
-from pypsa_reservefeas.scenarios.history.stamps import Stamps
+from pypsa_reservefeas.io.table.body import Body
+from pypsa_reservefeas.io.table.counted_hours import DAY, HOUR
+from pypsa_reservefeas.io.table.dates import usual_step
+from pypsa_reservefeas.io.table.headers import fixed_zone
+from pypsa_reservefeas.io.table.stamps import Stamps
 
 logger = logging.getLogger(__name__)
 
@@ -27,30 +30,72 @@ def check_timezone(timezone: str | None) -> None:
         ) from error
 
 
-def place(body: Body, stamps: Stamps, timezone: str | None) -> pd.DatetimeIndex:
-    """Return the start of each row's interval. It is NaT for an empty row in an hour that the clock skips."""
-    if stamps.counted and timezone is not None:
-        stamps = _hour_25_in_place(stamps)
+class Placed(NamedTuple):
+    starts: pd.DatetimeIndex  # NaT for an empty row in an hour that the clock skips
+    clock: str | None  # the offset of starts that carry no zone, where the file tells it
+
+
+def place(
+    body: Body,
+    stamps: Stamps,
+    timezone: str | None,
+    zones: Sequence[str] = (),
+    stacks: Sequence[np.ndarray] = (),
+) -> Placed:
+    """Return the start of each row's interval, in `timezone`.
+
+    `zones` are those that the header may mean, and `stacks` the rows of each series if there are several.
+    """
     written, known = _index(stamps.midnight + stamps.clock), ~np.isnan(stamps.offset)
-    if known.any() and not known.all():
+    distinct = written.unique().sort_values()
+    shift = usual_step(distinct) if stamps.ends and len(distinct) > 1 else pd.Timedelta(0, "us")
+    if known.all():
+        if (np.abs(stamps.offset) > 15 * 3600).any():
+            raise body.error(
+                np.abs(stamps.offset).argmax(), "the offset from UTC is over 15 hours. Correct it."
+            )
+        utc = _index(stamps.midnight + stamps.clock - stamps.offset.astype(np.int64)).tz_localize("UTC")
+        return _shown(body, utc - shift, stamps.offset, timezone)
+    if known.any() and not zones:
         problem = "the time has no offset from UTC, unlike others. Give all of them one, or none."
         raise body.error(np.argmin(known), problem)
-    distinct = written.unique().sort_values()
-    shift = usual_step(distinct) if stamps.ends and len(distinct) > 1 else pd.Timedelta(0)
-    if timezone is None and (not known.any() or np.ptp(stamps.offset) == 0):
-        return written - shift
-    if not known.any():
-        return _localize_starts(body, stamps, written, shift, str(timezone))
-    if (np.abs(stamps.offset) > 15 * 3600).any():
-        raise body.error(np.abs(stamps.offset).argmax(), "the offset from UTC is over 15 hours. Correct it.")
-    standard = dt.timezone(dt.timedelta(seconds=stamps.offset.min()))
-    if timezone is None:
-        logger.warning(
-            "%s changes its clock, so its times are given in %s. For local time, give timezone=.",
-            *(body.name, standard),
-        )
-    utc = _index(stamps.midnight + stamps.clock - stamps.offset.astype(np.int64)).tz_localize("UTC")
-    return (utc - shift).tz_convert(timezone or standard)
+    if not zones and timezone is None:
+        return Placed((written - shift).as_unit("us"), None)
+    candidates = sorted(zones or [str(timezone)], key=lambda zone: zone != timezone)
+    starts = _in_likeliest_zone(body, stamps, shift, candidates, stacks or [np.arange(len(written))])
+    offsets = (starts.tz_localize(None) - starts.tz_convert(None)).total_seconds().dropna()
+    return _shown(body, starts, offsets.to_numpy(), timezone)
+
+
+def _shown(body: Body, starts: pd.DatetimeIndex, offsets: np.ndarray, timezone: str | None) -> Placed:
+    """Without a zone, times stay as written, or are given in standard time if the clock changes."""
+    if timezone is not None:
+        return Placed(starts.tz_convert(timezone).as_unit("us"), None)
+    least = offsets.min() if len(offsets) else 0
+    standard = starts.tz_convert(dt.timezone(dt.timedelta(seconds=least))).as_unit("us")
+    if (offsets == least).all():
+        return Placed(standard.tz_localize(None), fixed_zone(least / HOUR))
+    message = "%s changes its clock, so its times are given in %s. For local time, give timezone=."
+    logger.warning(message, body.name, standard.tz)
+    return Placed(standard, None)
+
+
+def _in_likeliest_zone(
+    body: Body, stamps: Stamps, shift: pd.Timedelta, zones: Sequence[str], stacks: Sequence[np.ndarray]
+) -> pd.DatetimeIndex:
+    """Take the first of the zones in which the times run most evenly."""
+    found, errors = [], []
+    for zone in zones:
+        try:
+            found.append(
+                [_localize_starts(body.take(rows), stamps.take(rows), shift, zone) for rows in stacks]
+            )
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    parts = min(found, key=lambda parts: parts[0].sort_values().diff().nunique())
+    return parts[0].append(parts[1:])[np.concatenate(stacks).argsort()]
 
 
 def _hour_25_in_place(stamps: Stamps) -> Stamps:
@@ -68,11 +113,10 @@ def _index(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]")).as_unit("us")
 
 
-def _localize_starts(
-    body: Body, stamps: Stamps, written: pd.DatetimeIndex, shift: pd.Timedelta, timezone: str
-) -> pd.DatetimeIndex:
+def _localize_starts(body: Body, stamps: Stamps, shift: pd.Timedelta, timezone: str) -> pd.DatetimeIndex:
     """Allow for both habits: the hour before the clock jumps from 02:00 to 03:00 is said to end at either."""
-    found = []
+    stamps = _hour_25_in_place(stamps) if stamps.counted else stamps
+    written, found = _index(stamps.midnight + stamps.clock), []
     for before, after in ((shift, 0 * shift), (0 * shift, shift)) if shift else ():
         with suppress(InputError):
             found.append(_localize(body, stamps, written - before, timezone) - after)

@@ -1,0 +1,1 @@
+"""A table with a header, as histories and schedules share it: its layout, numbers, dates and clock."""
