@@ -56,6 +56,7 @@ nav:
       - cases.md
       - scenarios.md
       - studies.md
+      - simulation.md
       - plots.md
       - command-line.md
   - Method:

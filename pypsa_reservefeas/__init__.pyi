@@ -4,6 +4,7 @@ from .analysis import compare as compare
 from .analysis import deliverable_reserve as deliverable_reserve
 from .analysis import evaluate as evaluate
 from .analysis import prices as prices
+from .analysis import simulate as simulate
 from .analysis import solve_days as solve_days
 from .api import ReserveFeasibility as ReserveFeasibility
 from .api import reserve_feasibility as reserve_feasibility

@@ -5,6 +5,7 @@ from pypsa_reservefeas.analysis.comparison import CASES, Comparison, compare, ru
 from pypsa_reservefeas.analysis.evaluation import Evaluation, evaluate
 from pypsa_reservefeas.analysis.multiday import carry_over, solve_days
 from pypsa_reservefeas.analysis.pricing import Prices, prices
+from pypsa_reservefeas.analysis.simulation import Simulation, simulate
 
 __all__ = [
     "CASES",
@@ -14,6 +15,7 @@ __all__ = [
     "Deliverable",
     "Evaluation",
     "Prices",
+    "Simulation",
     "audit",
     "carry_over",
     "compare",
@@ -21,5 +23,6 @@ __all__ = [
     "evaluate",
     "prices",
     "run_comparison",
+    "simulate",
     "solve_days",
 ]

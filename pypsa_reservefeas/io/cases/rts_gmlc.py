@@ -71,7 +71,7 @@ class _Source:
         hours = step / pd.Timedelta(hours=1)
         n = pypsa.Network(name=f"RTS-GMLC, {start:%Y-%m-%d}")
         n.set_snapshots(pd.date_range(start, start + days * DAY, freq=step, inclusive="left"))
-        n.snapshot_weightings = pd.Series(hours, n.snapshots)
+        n.snapshot_weightings = n.snapshot_weightings * hours
         self._add_grid(n)
         generators, stores = read_units(self.gen, self.storage, self.buses, hours)
         add_rows(n, "Generator", generators)

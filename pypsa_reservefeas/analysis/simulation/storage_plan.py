@@ -1,0 +1,40 @@
+"""The levels that storage would follow if the day went as forecast, under the day-ahead commitment."""
+
+import numpy as np
+
+from pypsa_reservefeas.analysis.simulation.conditions import Conditions
+from pypsa_reservefeas.analysis.simulation.dispatch_model import DispatchModel, Limits
+from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
+from pypsa_reservefeas.analysis.simulation.promise import Promise
+from pypsa_reservefeas.analysis.simulation.state import State
+from pypsa_reservefeas.analysis.simulation.switching import Reach, project, steps_until
+from pypsa_reservefeas.problem import Problem
+from pypsa_reservefeas.problem.data import Array
+
+
+def planned_levels(
+    problem: Problem, forecast: Conditions, promise: Promise, state: State, ratio: int
+) -> Array:
+    """Return the level at the end of each step of the horizon. Cyclic storage aims to end half full."""
+    reservoirs, snapshots = Reservoirs(problem), np.arange(len(problem.snapshots))
+    if not len(reservoirs):
+        return np.zeros((len(snapshots) * ratio, 0))
+    machines = Machines(problem, ratio=1)
+    start = State.initial(machines, reservoirs)
+    reach = project(machines, start, snapshots, forecast, steps_until(~promise.planned_on), start.failed)
+    target = np.where(reservoirs.cyclic & (snapshots[:, None] == snapshots[-1]), start.level, -np.inf)
+    model = DispatchModel(machines, reservoirs, promise.holders, len(snapshots), problem.hours[0, 0, 0])
+    levels = model.solve(
+        snapshots, forecast, limits(reach, promise, snapshots, forecast, state.level, target)
+    )["level"]
+    before, share = np.vstack([state.level, levels[:-1]]), (np.arange(ratio)[:, None] + 1) / ratio
+    return (before[:, None] + share * (levels - before)[:, None]).reshape(-1, len(reservoirs))
+
+
+def limits(
+    reach: Reach, promise: Promise, snapshots: Array, now: Conditions, level: Array, target: Array
+) -> Limits:
+    """Gather what a dispatch must keep."""
+    least, most = np.hstack([reach.least, -now.charge]), np.hstack([reach.most, now.discharge])
+    band = promise.band(snapshots, least, most, np.hstack([reach.high, now.discharge]))
+    return Limits((reach.low, reach.high), (reach.down, reach.up), band, level, target)
