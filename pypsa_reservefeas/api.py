@@ -25,19 +25,18 @@ from pypsa_reservefeas.solver.watch import DEFAULT_GAP, Report
 class ReserveFeasibility(Rules):
     """The rules of a study. Pass them to `n.optimize` as `extra_functionality`, or to `solve`.
 
-    Parameters
-    ----------
-    level : "none" buys reserve as ordinary models do. "standard" keeps each reserve within the ramp of its
-        own direction, as the pglib-uc library does. "ramp" keeps a swing between opposite reserves within
-        the ramp. "full" also keeps calls in consecutive snapshots within the range.
-    lookahead : how many further snapshots a call must be able to last, at level "full".
-    reserves : the products. By default, 10% of the expected load, up and down.
-    redispatch_cost : surcharge per MWh away from the schedule, where a generator has none of its own.
-    shedding_cost : price per MWh of load that isn't served.
-    firm_renewables : whether a plant's schedule must be available in every scenario, or in at least one.
-    method : "decompose", "extensive", or "auto" for whichever is quicker and can hold the model.
-    allow_shedding : with False, the schedule must serve all load in every scenario.
-    cost_segments : how many straight pieces stand in for a quadratic cost, where units are committed.
+    Args:
+        level: "none" buys reserve as ordinary models do. "standard" keeps each reserve within the ramp of its
+            own direction, as the pglib-uc library does. "ramp" keeps a swing between opposite reserves within
+            the ramp. "full" also keeps calls in consecutive snapshots within the range.
+        lookahead: How many further snapshots a call must be able to last, at level "full".
+        reserves: The products. By default, 10% of the expected load, up and down.
+        redispatch_cost: Surcharge per MWh away from the schedule, where a generator has none of its own.
+        shedding_cost: Price per MWh of load that isn't served.
+        firm_renewables: Whether a plant's schedule must be available in every scenario, or in at least one.
+        method: "decompose", "extensive", or "auto" for whichever is quicker and can hold the model.
+        allow_shedding: With False, the schedule must serve all load in every scenario.
+        cost_segments: How many straight pieces stand in for a quadratic cost, where units are committed.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Sequence | pd.Index | None = None) -> None:

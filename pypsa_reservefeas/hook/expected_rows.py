@@ -10,7 +10,7 @@ import numpy as np
 import pypsa
 from linopy import Model
 
-from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.errors import UnsupportedError, first_of
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.hook.extend_model import BALANCE, labels_of
 from pypsa_reservefeas.hook.replace_rows import SWITCHES, is_replaced
@@ -26,7 +26,7 @@ _PYPSAS_STYLE = re.compile(r"(Generator|Link)-(com-|fix-p-|p-ramp_limit|(status|
 
 def check_model(m: Model, program: Program, stock_rows: Callable[[], Collection[str]]) -> None:
     """`stock_rows` builds PyPSA's model afresh, which tells PyPSA's rows from those of an earlier hook."""
-    for difference in _differences(m, program, stock_rows):
+    if (difference := first_of(_differences(m, program, stock_rows))) is not None:
         raise UnsupportedError(
             f"PyPSA's model is not the one that pypsa-reservefeas was tested with: {difference}. Going on "
             f"could give a wrong optimum. This is PyPSA {pypsa.__version__}; install "

@@ -11,6 +11,7 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
+from pypsa_reservefeas.errors import first_of
 from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITIONS, column_labels, labels_of
 from pypsa_reservefeas.hook.replace_rows import SWITCHES
 from pypsa_reservefeas.problem.data import Array
@@ -104,7 +105,7 @@ def account_for(m: Model, matrix: Matrix) -> tuple[RowSet, Standing, Lift]:
 def _check_variables(m: Model, matrix: Matrix, model: Standing, lift: Lift) -> None:
     unknown = np.append(model.kind != "", False)
     unknown[lift.labels] = False
-    for label in np.flatnonzero(unknown)[:1]:
+    if (label := first_of(np.flatnonzero(unknown))) is not None:
         raise Unaccounted(f"the model has the variable {m.variables.get_name_by_label(int(label))!r}")
     if ((lift.own < 0) & ((matrix.lower != 0) | (matrix.upper != 0))).any():
         raise Unaccounted("a variable was removed")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.errors import UnsupportedError, first_of
 from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
@@ -119,7 +119,7 @@ def check_numbers(tables: Mapping[str, Table]) -> None:
 
 
 def _refuse(table: Table, column: str, members: np.ndarray, remedy: str) -> None:
-    for name in table.names[members]:
+    if (name := first_of(table.names[members])) is not None:
         raise UnsupportedError(
             f"{table.component} {name!r} has {column}=True, which is not supported. {remedy}"
         )

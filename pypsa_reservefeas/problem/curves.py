@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError, UnsupportedError
+from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
 from pypsa_reservefeas.problem.data import Array, Fleet, Step, squeezed
 from pypsa_reservefeas.problem.steps import added, read_steps
 from pypsa_reservefeas.problem.table import Table
@@ -22,7 +22,7 @@ def with_curves(n: pypsa.Network, table: Table, fleet: Fleet, segments: int) -> 
     curve = _from_columns(table, fleet)
     if (given := held_breakpoints(n, table)) is not None:
         piecewise = table.names.isin(given.columns.unique("name"))
-        for name in table.names[piecewise & replace(fleet, curve=curve).curved]:
+        if (name := first_of(table.names[piecewise & replace(fleet, curve=curve).curved])) is not None:
             raise InputError(f"{table.component} {name!r} has a piecewise {COST} and {COST}_2. Keep one.")
         fleet = replace(fleet, marginal_cost=fleet.marginal_cost * ~piecewise, piecewise=piecewise)
         curve = tuple(replace(step, price=step.price * ~piecewise) for step in curve)
@@ -43,7 +43,8 @@ def _from_columns(table: Table, fleet: Fleet) -> tuple[Step, ...]:
         most = np.maximum(fleet.max_pu.max(axis=(0, 1)), 1)
         remedy = "Give it per unit of p_nom, not in MW."
         table.require(column, first, lambda start, most=most: np.isinf(start) | (start <= most), remedy)  # type: ignore[misc]
-        for name in table.names[np.isfinite(first[0, 0]) & (fleet.extendable | np.isinf(fleet.size))]:
+        offenders = table.names[np.isfinite(first[0, 0]) & (fleet.extendable | np.isinf(fleet.size))]
+        if (name := first_of(offenders)) is not None:
             raise UnsupportedError(
                 f"{table.component} {name!r} has a cost curve, but no fixed size for {column} to be a "
                 "share of. Give it a finite p_nom that isn't extendable."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.data import Array
 
 logger = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ _KEPT = "reserve_feasibility_hours"  # in `n.meta`: the lengths of snapshots cut
 
 def read_weighting(n: pypsa.Network, column: str, window: pd.Index) -> Array:
     weights = n.snapshot_weightings[column].loc[window].to_numpy(dtype=float)
-    for t in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
+    if (t := first_of(np.flatnonzero(~np.isfinite(weights) | (weights < 0)))) is not None:
         raise InputError(f"snapshot_weightings.{column} is {weights[t]:g} at {window[t]}. Give 0 or more.")
     return weights[None, :, None]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.data import Array, Fleet, Step, squeezed
 from pypsa_reservefeas.problem.steps import price_at, read_steps
 from pypsa_reservefeas.problem.table import Table
@@ -47,7 +47,7 @@ def _cold_starts(table: Table, committable: Array) -> tuple[Step, ...]:
         column = f"start_up_cost_{k}"
         price = table.shared(column, step.price, committable)[:1]
         start = table.shared(f"{column}_after", step.start, committable)[:1]
-        for i in np.flatnonzero((price < hotter[:1]).any(axis=(0, 1)) & committable):
+        if (i := first_of(np.flatnonzero((price < hotter[:1]).any(axis=(0, 1)) & committable))) is not None:
             raise InputError(
                 f"{table.component} {table.names[i]!r} has a {column} below the cost of the start before it. "
                 "Give the whole cost of each kind of start, from the hottest to the coldest."

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_folder import rewrite
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.schedule.file import FORMAT
 
 
@@ -77,7 +77,7 @@ def _from_folder(folder: Path, dialect: Dialect) -> pypsa.Network:
         with _importing(folder):
             n.import_from_csv_folder(plain, encoding="utf-8")
     for key, given in names.items():
-        for name in sorted(set(given) - set(n.components[key].static.index)):
+        if (name := first_of(sorted(set(given) - set(n.components[key].static.index)))) is not None:
             raise InputError(
                 f"{folder / key}.csv: PyPSA reads the name {name!r} as a number or as empty. "
                 "Rename it, or save the network as netCDF."

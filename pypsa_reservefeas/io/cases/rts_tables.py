@@ -69,7 +69,7 @@ class Table:
         """Return a column. Cells that aren't `needed` may be empty, and are then NaN."""
         cells = self.text(column)
         values = to_numbers(cells, self._decimal, lambda k: f"{self.name}, row {self.lines[k]}, {column}")
-        for row in np.flatnonzero(~(values >= least) & needed):
+        if (row := first_of(np.flatnonzero(~(values >= least) & needed))) is not None:
             wanted = "a number" if least == -np.inf else f"{least:g} or more"
             raise self.fault(row, column, f"is {cells[row] or 'empty'}. Give {wanted}.")
         return values
