@@ -14,7 +14,7 @@ from pypsa_reservefeas.cli.console import logging_to_stderr, one_line
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, to_json
 from pypsa_reservefeas.cli.scenarios import scenarios
-from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError
+from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, SolverError
 
 app = typer.Typer(
     help="Stochastic unit commitment for PyPSA, with reserves that can really be delivered.",
@@ -67,6 +67,8 @@ def _explain(error: BaseException) -> tuple[Exit, str]:
     for kind, code in known.items():
         if isinstance(error, kind):
             return code, one_line(error)
+    if isinstance(error, SolverError):
+        return Exit.INTERNAL_ERROR, one_line(error)
     if isinstance(error, KeyboardInterrupt):
         return Exit.INTERRUPTED, "Interrupted. No file was changed."
     return (

@@ -7,6 +7,7 @@ import typer
 
 from pypsa_reservefeas import defaults
 from pypsa_reservefeas.cli import options as o
+from pypsa_reservefeas.cli.cluster import connected
 from pypsa_reservefeas.cli.console import stdout_kept_clean
 
 
@@ -32,6 +33,9 @@ def run(
     gap: o.Gap = None,
     time_limit: o.TimeLimit = None,
     method: o.Method = None,
+    solver_name: o.SolverName = None,
+    solver_options: o.SolverOptions = None,
+    scheduler: o.Scheduler = None,
     baseline: o.Baseline = None,
     out: o.Out = None,
     report: o.Report = None,
@@ -72,6 +76,9 @@ def compare(
     gap: o.Gap = None,
     time_limit: o.TimeLimit = None,
     method: o.Method = None,
+    solver_name: o.SolverName = None,
+    solver_options: o.SolverOptions = None,
+    scheduler: o.Scheduler = None,
     out: o.Out = None,
     report: o.Report = None,
     no_report: o.NoReport = False,
@@ -141,6 +148,7 @@ def evaluate(
     redispatch_cost: o.RedispatchCost = None,
     shedding_cost: o.SheddingCost = None,
     firm_renewables: o.FirmRenewables = None,
+    scheduler: o.Scheduler = None,
     out: o.Out = None,
     report: o.Report = None,
     no_report: o.NoReport = False,
@@ -158,7 +166,11 @@ def evaluate(
 def _start(command: str, flags: dict[str, Any]) -> None:
     from pypsa_reservefeas.cli.inputs.network_file import plain_pypsa
 
-    with plain_pypsa(), stdout_kept_clean(verbose=flags["verbose"]):
-        outcome = import_module(f"{__package__}.jobs.{command}_job").work(flags)
+    with (
+        plain_pypsa(),
+        stdout_kept_clean(verbose=flags["verbose"]),
+        connected(flags.get("scheduler")) as client,
+    ):
+        outcome = import_module(f"{__package__}.jobs.{command}_job").work(flags | {"client": client})
     outcome.show(as_json=flags["json"], quiet=flags["quiet"])
     raise typer.Exit(outcome.code)

@@ -112,6 +112,30 @@ TimeLimit = Annotated[
     float | None, _in("Solver", "Stop each solve with its best schedule so far.", metavar="SECONDS")
 ]
 Method = Annotated[str | None, _in("Solver", "auto, extensive or decompose. Default: auto.", metavar="NAME")]
+SolverName = Annotated[
+    str | None,
+    _in(
+        "Solver",
+        "Any of linopy's solvers. Default: highs. Others solve the extensive form.",
+        "--solver-name",
+        "--solver",
+        metavar="NAME",
+    ),
+]
+SolverOptions = Annotated[
+    list[str] | None,
+    _in(
+        "Solver",
+        "One of the solver's own options, such as threads=2. Repeat the flag for more.",
+        "--solver-options",
+        "--solver-option",
+        metavar="NAME=VALUE",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    _in("Solver", "A Dask scheduler's address or file. Its workers solve the scenarios.", metavar="ADDRESS"),
+]
 Baseline = Annotated[
     bool | None,
     _in(

@@ -34,6 +34,8 @@ class Study:
     release_reserves: bool | None = None
     gap: float | None = None
     time_limit: float | None = None
+    solver_name: str | None = None
+    solver_options: dict[str, Any] | None = None
     baseline: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -60,7 +62,7 @@ class Study:
                     f"{keys[0]} is for the IEEE case and the standard cases, and {options[network]} brings "
                     "its own scenarios. Leave it out, give --errors, or use `reservefeas scenarios`."
                 )
-        options = saved | given
+        options = saved | given | _solver_options(saved, given)
         model = {key: options.pop(key) for key in (*MODEL, "reserve_up", "reserve_down") if key in options}
         return cls(**options, model=model)
 
@@ -93,6 +95,13 @@ class Study:
 def _replaces(key: str, saved: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
     """Return whether a flag names another network than the study file does."""
     return key in given and (key not in saved or saved[key].resolve() != given[key].resolve())
+
+
+def _solver_options(saved: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Flags add to the file's options, unless those were meant for another solver."""
+    solver = saved.get("solver_name", "highs")
+    kept = saved.get("solver_options", {}) if given.get("solver_name", solver) == solver else {}
+    return {"solver_options": kept | given.get("solver_options", {}) or None}
 
 
 def _labelled(product: Reserve, snapshots: pd.Index) -> Reserve:

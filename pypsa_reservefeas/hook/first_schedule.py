@@ -13,8 +13,8 @@ from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver import Watch
 
-FEW = 3  # scenarios to begin with
-ROUNDS = 3  # each adds a scenario that the decision didn't suit
+FEW = 3  # scenarios to begin with, and to add in each round: those that the decision suited least
+ROUNDS = 3
 GAP = 0.02
 SHARE = 0.3  # of the time left, for one decision
 SHARED, JOINING = -1, -2  # what a row or a column has in place of a scenario
@@ -26,19 +26,28 @@ def first_schedules(m: Model, arrays: ModelArrays, problem: Problem, watch: Watc
         return
     stages = _Stages(arrays, _scenario_of_columns(m, arrays, problem), problem.probability)
     chosen = _telling_scenarios(problem)
+    best, least = None, np.inf
     for _ in range(ROUNDS):
         if (x := stages.decide(chosen, watch)) is None:
-            return
-        unsuited = stages.respond(x, watch)
-        if unsuited is None:
+            break
+        costs = stages.respond(x, watch)
+        cost = arrays.cost_at(x) if np.isfinite(costs).all() else np.inf
+        if cost < np.inf:
             yield x
-        committed = arrays.whole & (stages.of_column == SHARED)
-        if committed.any() and (best := arrays.fixed(committed, x).solve(watch, GAP)) is not None:
-            yield best
-            return
-        if unsuited is None or unsuited in chosen:
-            return
-        chosen = np.append(chosen, unsuited)
+        settled = least - cost < GAP * abs(cost) if least < np.inf else False
+        if best is None or cost <= least:
+            best, least = x, cost
+        dearest = [s for s in np.argsort(-costs, kind="stable") if s not in chosen]
+        if settled or len(dearest) <= FEW:
+            break
+        chosen = np.append(chosen, dearest[:FEW])
+    committed = arrays.whole & (stages.of_column == SHARED)
+    if (
+        best is not None
+        and committed.any()
+        and (x := arrays.fixed(committed, best).solve(watch, GAP)) is not None
+    ):
+        yield x
 
 
 def _telling_scenarios(problem: Problem) -> Array:
@@ -97,20 +106,23 @@ class _Stages:
         x[columns] = found
         return x
 
-    def respond(self, x: Array, watch: Watch) -> int | None:
-        """Fill in each scenario's answer to the shared part of `x`. Return the first that has none."""
+    def respond(self, x: Array, watch: Watch) -> Array:
+        """Fill in each scenario's answer to the shared part of `x`. Return its cost, or infinity for none."""
+        costs = np.full(len(self.probability), np.inf)
         known = self.arrays.coefs @ np.where(self.of_column == SHARED, x, 0)
         rest = replace(
             self.arrays, row_lower=self.arrays.row_lower - known, row_upper=self.arrays.row_upper - known
         )
-        for scenario in range(len(self.probability)):
+        for scenario, probability in enumerate(self.probability):
+            if watch.over:
+                break
             columns = np.flatnonzero(self.of_column == scenario)
-            found = rest.take(np.flatnonzero(self.of_row == scenario), columns).solve(watch, GAP)
-            if found is None:
-                return scenario
-            x[columns] = found
-        self._close_sums(x, watch)
-        return None
+            part = rest.take(np.flatnonzero(self.of_row == scenario), columns)
+            if (found := part.solve(watch, GAP)) is not None:
+                x[columns], costs[scenario] = found, part.cost_at(found) / (probability or 1)
+        if np.isfinite(costs).all():
+            self._close_sums(x, watch)
+        return costs
 
     def _close_sums(self, x: Array, watch: Watch) -> None:
         """Let the columns that rows join across scenarios, such as those of a CVaR, follow the others."""

@@ -102,8 +102,10 @@ def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch)
     assert expected.fresh_days(n) is None
 
 
-def test_a_risk_preference_is_refused():
-    n = network(*PARTS, load({"a": 40, "b": 50}))
+def test_a_risk_preference_judges_by_the_risk_adjusted_cost():
+    # The dearer half is the high scenario, so the weights are 1/4 and 3/4. Foresight pays no redispatch.
+    n = network(unit("g", 10), load({"low": 40, "high": 80}))
     n.set_risk_preference(alpha=0.5, omega=0.5)
-    with pytest.raises(rf.InputError, match="risk preference"):
-        rf.compare(n)
+    table = rf.compare(n, rf.ReserveFeasibility(reserves=[], redispatch_cost=2), gap=0, progress=False)
+    costs = table.loc[["stock", "full", "foresight"], ["expected_cost", "risk_adjusted_cost", "difference"]]
+    assert costs.to_numpy().ravel() == pytest.approx([640, 740, 20, 640, 720, 0, 600, 700, -20])

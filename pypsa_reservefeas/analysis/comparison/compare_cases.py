@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -16,6 +16,7 @@ from pypsa_reservefeas import api, checks, defaults
 from pypsa_reservefeas.analysis.auditing import Audit, audit
 from pypsa_reservefeas.analysis.comparison.comparison_result import (
     LABELS,
+    RISK_ADJUSTED,
     Comparison,
     cases_with,
     in_money,
@@ -30,6 +31,7 @@ from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
 from pypsa_reservefeas.analysis.solving import uninterrupted
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
 from pypsa_reservefeas.problem import Problem, check_solvable, read_problem
+from pypsa_reservefeas.problem.risk import risk_weights
 from pypsa_reservefeas.rules import LEVELS, Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import read_plan
@@ -49,18 +51,27 @@ def run_comparison(
     release_reserves: bool = False,
     client: Any = None,
     progress: Progress = True,
+    solver_name: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Comparison:
     """Do what `compare` does, and return each case's schedule, audit and evaluation with the table."""
     check_network(n)
-    if n.has_risk_preference:
-        raise UnsupportedError(
-            "The comparison is of expected costs. Use a network without a risk preference."
-        )
     gap, limit = checks.stopping(gap, time_limit)
     release = checks.flag("release_reserves", release_reserves)
-    study = _Study(n, plain_rules(rules), gap, limit, client)
+    study = _Study(
+        n,
+        plain_rules(rules),
+        gap,
+        limit,
+        client,
+        {"solver_name": solver_name, "solver_options": solver_options},
+    )
     problem = read_problem(n, study.rules)
     check_solvable(problem)
+    if problem.risk:
+        study.notes.append(
+            "The network has a risk preference, so bounds and differences are of the risk-adjusted cost."
+        )
     unseen = fresh_days(n) if test is None else None if test is False else test
     if unseen is not None:
         check_same_system(n, unseen)
@@ -71,7 +82,7 @@ def run_comparison(
         for case in cases:
             advance(0, f"Solving: {LABELS[case]}")
             if case in LEVELS:
-                study.level(case)
+                study.level(case, problem)
             else:
                 with study.optional(f"{LABELS[case]} is missing"):
                     if case == "foresight":
@@ -101,6 +112,8 @@ def compare(
     release_reserves: bool = False,
     client: Any = None,
     progress: Progress = True,
+    solver_name: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Return a table of stock PyPSA without and with headroom, the three levels, and perfect foresight.
 
@@ -115,6 +128,8 @@ def compare(
         release_reserves: Whether the test may use the reserves, as in `evaluate`.
         client: A `dask.distributed.Client`.
         progress: Show it, or call a function with the steps done and their total.
+        solver_name: The solver for the levels, as in `solve`. Stock PyPSA and foresight stay with HiGHS.
+        solver_options: Its own options.
     """
     comparison = run_comparison(
         n,
@@ -125,6 +140,8 @@ def compare(
         release_reserves=release_reserves,
         client=client,
         progress=progress,
+        solver_name=solver_name,
+        solver_options=solver_options,
     )
     return comparison.table
 
@@ -136,6 +153,7 @@ class _Study:
     gap: float
     time_limit: float
     client: Any
+    solver: dict[str, Any]
     rows: dict[str, dict[str, float]] = field(default_factory=dict)
     gaps: dict[str, float] = field(default_factory=dict)
     schedules: dict[str, Schedule] = field(default_factory=dict)
@@ -152,19 +170,29 @@ class _Study:
             self.notes.append(f"{consequence}: {error}")
             logger.warning("%s", self.notes[-1])
 
-    def level(self, level: str) -> None:
-        rules, limit = replace(self.rules, level=level), self.time_limit
-        found = api.solve(self.n, rules, gap=self.gap, time_limit=limit, client=self.client, progress=False)
+    def level(self, level: str, problem: Problem) -> None:
+        rules, stop = replace(self.rules, level=level), {"gap": self.gap, "time_limit": self.time_limit}
+        found = api.solve(self.n, rules, **stop | self.solver, client=self.client, progress=False)
         self._enter(level, uninterrupted(found))
-        self.rows[level] |= {"expected_cost": found.objective, "bound": found.bound}
+        if problem.risk:
+            self._price(level, problem)
+        self.rows[level] |= {
+            RISK_ADJUSTED if problem.risk else "expected_cost": found.objective,
+            "bound": found.bound,
+        }
 
     def stock(self, case: str, day: pypsa.Network, problem: Problem) -> None:
         if case == "stock":
             problem = replace(problem, rules=replace(self.rules, reserves=()), products=())
-        self._enter(case, found := solve_stock(day, problem, self.gap, self.time_limit))
+        self._enter(case, solve_stock(day, problem, self.gap, self.time_limit))
+        self._price(case, problem)
+
+    def _price(self, case: str, problem: Problem) -> None:
         with self.optional(f"{LABELS[case]} has no expected cost"):
-            tried = evaluate(self.n, found, client=self.client, progress=False)
+            tried = evaluate(self.n, self.schedules[case], client=self.client, progress=False)
             self.rows[case]["expected_cost"] = tried.expected_cost
+            if problem.risk:
+                self.rows[case][RISK_ADJUSTED] = _risk_adjusted(problem, tried.costs)
 
     def _enter(self, case: str, schedule: Schedule) -> None:
         self.schedules[case], self.gaps[case] = schedule, in_money(schedule)
@@ -193,13 +221,22 @@ class _Study:
                     0, f"Solving: {LABELS['foresight']}, {len(days)} of {len(problem.probability)} scenarios"
                 )
         mean = (problem.probability @ pd.DataFrame(days)).to_dict()
+        if problem.risk:
+            costs = pd.DataFrame(days)
+            mean[RISK_ADJUSTED], mean["bound"] = (
+                _risk_adjusted(problem, costs[key]) for key in ("expected_cost", "bound")
+            )
         none = dict.fromkeys(
             ("reserve_units", "reserve_mwh", "undeliverable_mwh", "undeliverable_share"), 0.0
         )
         self.rows["foresight"] = (
             mean | none | {"day_ahead_cost": math.nan, "seconds": time.perf_counter() - started}
         )
-        self.gaps["foresight"] = mean["expected_cost"] - mean["bound"]
+        self.gaps["foresight"] = mean.get(RISK_ADJUSTED, mean["expected_cost"]) - mean["bound"]
+
+
+def _risk_adjusted(problem: Problem, costs: pd.Series) -> float:
+    return float(risk_weights(problem, costs.to_numpy()) @ costs)
 
 
 def _thermal(problem: Problem, schedule: Schedule) -> dict[str, float]:

@@ -22,6 +22,7 @@ CASES = {
 """The label of each row of the comparison."""
 LABELS = CASES | {"standard": "Level standard"}
 BASE = "none"
+RISK_ADJUSTED = "risk_adjusted_cost"  # a column only where the network has a risk preference
 COLUMNS = [
     *("day_ahead_cost", "expected_cost", "bound", "committed_hours", "thermal_mwh", "reserve_units"),
     *("reserve_mwh", "undeliverable_mwh", "undeliverable_share", "seconds"),
@@ -53,7 +54,15 @@ class Comparison(Result):
         }
 
     def _excerpt(self) -> pd.DataFrame:
-        shown = ["expected_cost", "difference", "resolved", "undeliverable_mwh", "test_cost", "seconds"]
+        shown = [
+            "expected_cost",
+            RISK_ADJUSTED,
+            "difference",
+            "resolved",
+            "undeliverable_mwh",
+            "test_cost",
+            "seconds",
+        ]
         return self.table.filter(shown)
 
     def _remarks(self) -> tuple[str, ...]:
@@ -73,11 +82,11 @@ def tabulate(
 ) -> pd.DataFrame:
     """Add the differences from the base case. `gaps` says how far each solve may be from its optimum."""
     cases = pd.Index(cases_with(rows), name="case")
-    table = pd.DataFrame.from_dict(dict(rows), "index").reindex(index=cases, columns=COLUMNS).astype(float)
-    doubt = (
-        pd.Series(gaps).reindex(cases).clip(lower=max(gaps[BASE], 1e-7 * abs(rows[BASE]["expected_cost"])))
-    )
-    table["difference"] = table["expected_cost"] - table.at[BASE, "expected_cost"]
+    judged = RISK_ADJUSTED if RISK_ADJUSTED in rows[BASE] else "expected_cost"
+    columns = list(dict.fromkeys([*COLUMNS[:2], judged, *COLUMNS[2:]]))
+    table = pd.DataFrame.from_dict(dict(rows), "index").reindex(index=cases, columns=columns).astype(float)
+    doubt = pd.Series(gaps).reindex(cases).clip(lower=max(gaps[BASE], 1e-7 * abs(rows[BASE][judged])))
+    table["difference"] = table[judged] - table.at[BASE, judged]
     table["resolved"] = table["difference"].abs() > doubt
     if not tested:
         return table

@@ -16,7 +16,7 @@ def expected_day(n: pypsa.Network) -> pypsa.Network:
     source = hook.copy_network(n)
     if not n.has_scenarios:
         return source
-    day, weights = source.get_scenario(n.scenarios[0]), n.scenario_weightings["weight"]
+    day, weights = scenario_alone(source, n.scenarios[0]), n.scenario_weightings["weight"]
     for c in n.components:
         if c.static.empty or c.static.index.nlevels == 1:
             continue
@@ -30,6 +30,13 @@ def expected_day(n: pypsa.Network) -> pypsa.Network:
                     members = c.static.index[c.static.index.isin(frame.columns.unique(-1), level=-1)]
                     frame = frame.reindex(columns=members).fillna(c.static[column])
                 own.dynamic[column] = _mean(frame, weights)
+    return day
+
+
+def scenario_alone(n: pypsa.Network, scenario: str) -> pypsa.Network:
+    """PyPSA leaves the risk preference on it, fails to build its model, and has no way to unset one."""
+    day = n.get_scenario(scenario)
+    day._risk_preference = None
     return day
 
 

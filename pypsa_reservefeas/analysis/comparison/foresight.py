@@ -5,11 +5,13 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pypsa
 
 from pypsa_reservefeas import api, hook
+from pypsa_reservefeas.analysis.comparison.expected import scenario_alone
 from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.analysis.solving import solve_program
 from pypsa_reservefeas.formulation import formulate
@@ -38,10 +40,10 @@ def _schedules(
     rules = replace(rules, level="none", reserves=(), method="auto")
     if beyond_problem(n, n.snapshots):
         source = hook.copy_network(n)
-        for day in map(source.get_scenario, n.scenarios) if n.has_scenarios else [source]:
+        for day in map(partial(scenario_alone, source), n.scenarios) if n.has_scenarios else [source]:
             yield api.solve(day, rules, gap=gap, time_limit=time_limit, progress=False)
         return
-    problem = read_problem(n, rules)
+    problem = replace(read_problem(n, rules), risk=None)
     days = (take_scenarios(problem, slice(s, s + 1)) for s in range(len(problem.probability)))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
         futures = [(client or threads).submit(_solve, day, gap, time_limit) for day in days]

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
 from pypsa_reservefeas.analysis.display import Result
+from pypsa_reservefeas.problem.risk import tail_shares
 
 
 def mean_interval(values: pd.Series, probability: pd.Series, confidence: float) -> tuple[float, float]:
@@ -64,8 +64,8 @@ class Evaluation(Result):
 
     def _tail(self) -> pd.Series:
         """Return the probability that each of the dearest scenarios has within the tail."""
-        weights = self.probability[self.costs.sort_values(ascending=False).index]
-        inside = np.minimum(weights, self.tail - (weights.cumsum() - weights))
+        shares = tail_shares(self.costs.to_numpy(), self.probability.to_numpy(), self.tail)
+        inside = pd.Series(shares, self.costs.index)
         return inside[inside > 1e-12 * self.tail]
 
     @property

@@ -4,6 +4,7 @@ import datetime
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -80,6 +81,35 @@ def _seconds(option: str, value: Any) -> float:
     return float(value)
 
 
+def _solver_options(option: str, value: Any) -> dict[str, Any]:
+    """Read a table, or a list of NAME=VALUE. TOML takes CPLEX's dotted names for tables within tables."""
+    if isinstance(value, list | tuple):
+        return dict(_setting(option, text) for text in value)
+    if not isinstance(value, dict):
+        raise InputError(f"{option}={value!r} can't be used. Write a table, such as {{threads = 2}}.")
+    options = {}
+    for name, setting in value.items():
+        if isinstance(setting, dict):
+            options |= {f"{name}.{key}": inner for key, inner in _solver_options(option, setting).items()}
+        elif isinstance(setting, str | int | float):
+            options[name] = setting
+        else:
+            raise InputError(f"{option}: {name}={setting!r} can't be used. Give a number, a word or true.")
+    return options
+
+
+def _setting(option: str, text: Any) -> tuple[str, Any]:
+    name, _, written = (part.strip() for part in str(text).partition("="))
+    if not name or not written or re.search(r"[,;\s]\s*[\w./]+=", written):
+        raise InputError(
+            f"{option}={text!r} can't be used. Give one NAME=VALUE for each flag, such as threads=2."
+        )
+    for number in (int, float):
+        with suppress(ValueError):
+            return name, number(written)
+    return name, {"true": True, "false": False}.get(written.lower(), written)
+
+
 def _requirement(direction: str, option: str, value: Any) -> list[Reserve]:
     number, unit = (0, "") if value == "none" else _quantity(value) or (1, "")
     if not number:
@@ -114,6 +144,8 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "cost_segments": partial(_whole, 1),
     "gap": _gap,
     "time_limit": _seconds,
+    "solver_name": lambda option, value: _text(option, value).lower(),
+    "solver_options": _solver_options,
     "baseline": checks.flag,
     "decimal": partial(checks.choice, choices=(".", ",")),
     "encoding": _text,

@@ -22,10 +22,8 @@ def work(flags: Mapping[str, Any]) -> Outcome:
         n,
         rules,
         test=False if test is None else test,
-        gap=study.gap or 0.0,
-        time_limit=study.time_limit,
         release_reserves=bool(study.release_reserves),
-        progress=job.progress,
+        **job.solving(),
     )
     results = {f"schedule-{case}.nc": schedule.to_netcdf for case, schedule in found.schedules.items()}
     code = Exit.after(*(schedule.termination for schedule in found.schedules.values()))

@@ -36,7 +36,12 @@ def work(flags: Mapping[str, Any]) -> Outcome:
         n, subject = job.with_scenarios(path)
     schedule, rules = source.read(job, n)
     tried = analysis.evaluate(
-        n, schedule, rules, release_reserves=bool(study.release_reserves), progress=job.progress
+        n,
+        schedule,
+        rules,
+        release_reserves=bool(study.release_reserves),
+        client=flags["client"],
+        progress=job.progress,
     )
     results = {f"{name}.csv": getattr(tried, name) for name in TABLES}
     return job.finish(

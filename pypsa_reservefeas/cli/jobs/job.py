@@ -159,6 +159,13 @@ class Job:
         )
         return self.study.test_scenarios or 0, self.study.test_seed or 0
 
+    def solving(self) -> dict[str, Any]:
+        """Return the keywords that say how to solve."""
+        given = {
+            key: getattr(self.study, key) for key in ("gap", "time_limit", "solver_name", "solver_options")
+        }
+        return given | {"client": self.flags["client"], "progress": self.progress}
+
     def finish(
         self,
         code: Exit,

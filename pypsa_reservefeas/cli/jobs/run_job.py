@@ -30,7 +30,7 @@ def work(flags: Mapping[str, Any]) -> Outcome:
 
     def audited(level: str) -> Audited:
         options = ReserveFeasibility(**{**vars(rules), "level": level})
-        schedule = solve(n, options, gap=study.gap or 0.0, time_limit=study.time_limit, progress=job.progress)
+        schedule = solve(n, options, **job.solving())
         return schedule, analysis.audit(n, schedule)
 
     schedule, audit = audited(rules.level)
