@@ -1,6 +1,6 @@
 """The options of the model, validated."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Self
@@ -27,6 +27,7 @@ class Rules:
     method: str = "auto"
     allow_shedding: bool = True
     cost_segments: int = 8
+    providers: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         checks.choice("level", self.level, LEVELS)
@@ -49,6 +50,7 @@ class Rules:
             "firm_renewables": checks.flag("firm_renewables", self.firm_renewables),
             "allow_shedding": checks.flag("allow_shedding", self.allow_shedding),
             "cost_segments": int(self.cost_segments),
+            "providers": _providers(self.providers),
         }
         for option, value in clean.items():
             object.__setattr__(self, option, value)
@@ -56,7 +58,8 @@ class Rules:
     def to_dict(self) -> dict[str, Any]:
         """Return the options as values that JSON can hold."""
         options = {option.name: getattr(self, option.name) for option in fields(self)}
-        return {**options, "reserves": [reserve.to_dict() for reserve in self.reserves]}
+        reserves = [reserve.to_dict() for reserve in self.reserves]
+        return {**options, "reserves": reserves, "providers": list(self.providers)}
 
     @classmethod
     def from_dict(cls, options: Mapping[str, Any]) -> Self:
@@ -69,6 +72,13 @@ class Rules:
 
 def _counts(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _providers(given: Any) -> tuple[str, ...]:
+    if isinstance(given, bool | Mapping):
+        raise InputError(f"providers={given!r} can't be used. Give a list of names and carriers.")
+    nobody = given is None or (isinstance(given, Sized) and not len(given))
+    return () if nobody else checks.names("providers", given)
 
 
 def _products(reserves: Any) -> tuple[Reserve, ...]:

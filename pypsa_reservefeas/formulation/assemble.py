@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from pypsa_reservefeas.formulation.backing import back_links, limit_backing
 from pypsa_reservefeas.formulation.budgets import keep_budget, limit_energy
 from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
+from pypsa_reservefeas.formulation.energy import Calls, back_budgets, back_storage, back_stores, close_cycles
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
 from pypsa_reservefeas.formulation.network import define_network_constraints
 from pypsa_reservefeas.formulation.program import Program
@@ -14,7 +16,7 @@ from pypsa_reservefeas.formulation.ranges import limit_range
 from pypsa_reservefeas.formulation.requirements import deliver, require
 from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
 from pypsa_reservefeas.formulation.set_points import hold_set_points
-from pypsa_reservefeas.formulation.storage import back_storage_reserve, operate_storage
+from pypsa_reservefeas.formulation.storage import operate_storage
 from pypsa_reservefeas.formulation.units import describe
 from pypsa_reservefeas.problem import Problem
 
@@ -34,6 +36,7 @@ def formulate(
     transfer = dispatch_links(program)
     storage, shed = operate_storage(program), shed_load(program, problem.rules.allow_shedding or spill)
     holdings = [hold_reserves(program, assets) for assets in problem.holders]
+    backings = back_links(program, holdings[1], shed)
 
     fleets = []
     for fleet, size, dispatch, held in zip(
@@ -50,8 +53,8 @@ def formulate(
         limit_response(program, units, held)
         limit_offline(program, units, held)
         price_curves(program, fleet, units, dispatch, any_status=spill)
+        limit_backing(program, fleet, dispatch.output, size, units, backings[fleet.component])
         fleets.append(units)
-    back_storage_reserve(program, storage, holdings[2], sizes[2])
     for product in problem.products:
         require(program, product, holdings, fleets)
 
@@ -66,6 +69,10 @@ def formulate(
             program.variable(f"{b.component}-s", b.names, -np.inf, per_scenario=True, stock=True)
             for b in problem.branches
         ]
+    back_budgets(program, generation.output, Calls.on(problem, problem.generators, holdings, backings))
+    back_storage(program, storage, sizes[2], Calls.on(problem, problem.storage, holdings, backings))
+    back_stores(program, Calls.on(problem, problem.stores, holdings, backings))
+    close_cycles(program, storage)
     if deliverable := [product for product in problem.products if product.option.deliverable]:
         for branches, flow in zip(problem.branches, flows, strict=True):
             size = capacity(program, branches)

@@ -7,7 +7,9 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.start_costs import charge_starts
-from pypsa_reservefeas.problem.data import Fleet, Sized
+from pypsa_reservefeas.problem.data import Array, Fleet, Sized
+
+_NOMINAL = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Commitment:
 
 def capacity(program: Program, assets: Sized) -> Expr:
     """Return the assets' sizes: numbers, or PyPSA's variables for those that are extendable."""
-    name = f"{assets.component}-{'s' if assets.component in ('Line', 'Transformer') else 'p'}_nom"
+    name = f"{assets.component}-{_NOMINAL.get(assets.component, 'p_nom')}"
     chosen = program.variable(name, assets.names[assets.extendable], timed=False, stock=True)
     return chosen.place(assets.extendable) + np.where(assets.extendable, 0.0, assets.size)
 
@@ -40,11 +42,12 @@ def commit(program: Program, units: Fleet, size: Expr) -> Commitment:
     on = program.variable(f"{c}-status", names, upper=1, integer=not program.relaxed)
     start = program.variable(f"{c}-start_up", names, upper=1)
     stop = program.variable(f"{c}-shut_down", names, upper=1)
-    elapsed = fleet.held_for + np.arange(on.shape[0])[None, :, None]
-    just_started = start.recent(np.maximum(fleet.min_up, 1)) + (fleet.was_on & (elapsed < fleet.min_up))
-    just_stopped = stop.recent(np.maximum(fleet.min_down, 1)) + (~fleet.was_on & (elapsed < fleet.min_down))
+    started_before, stopped_before = _switched_before(program, fleet)
+    just_started = start.recent(np.maximum(fleet.min_up, 1)) + started_before
+    just_stopped = stop.recent(np.maximum(fleet.min_down, 1)) + stopped_before
+    change = on - on.before(1, status_before(program, fleet))
 
-    program.add(f"{c}-commitment-transition", names, (on - on.before(1, fleet.was_on)).equals(start - stop))
+    program.add(f"{c}-commitment-transition", names, change.equals(start - stop))
     program.add(f"{c}-commitment-min_up_time", names, just_started <= on)
     program.add(f"{c}-commitment-min_down_time", names, just_stopped <= 1 - on)
     if fleet.must_run is not None:
@@ -66,9 +69,29 @@ def commit(program: Program, units: Fleet, size: Expr) -> Commitment:
         on=sized("on", on) + size * ~units.committable,
         start=sized("start", start),
         stop=sized("stop", stop),
-        on_before=size * units.was_on,
+        on_before=size * status_before(program, units),
         may_start=sized("ready", 1 - on - just_stopped),
     )
+
+
+def status_before(program: Program, fleet: Fleet) -> Array:
+    """Only a linearized commitment goes on from a fraction. To any other, a unit partly on was on."""
+    return fleet.on_before if program.relaxed else fleet.was_on
+
+
+def _switched_before(program: Program, fleet: Fleet) -> tuple[Array, Array]:
+    """Return how much of each unit is still held by a start before the horizon, and how much by a stop."""
+    position = np.arange(len(program.problem.snapshots))[None, :, None]
+    history = fleet.earlier("status", 1)[0]
+    partly = program.relaxed & ~np.isnan(history[0])
+    changes = np.nan_to_num(history[:-1] - history[1:])[:, None]
+    ago = np.arange(1, len(history))[:, None, None]
+
+    def held(in_state: Array, switches: Array, least: Array) -> Array:
+        shares = (switches.clip(min=0) * (ago + position < least)).sum(axis=0)
+        return np.where(partly, shares, in_state & (fleet.held_for + position < least))
+
+    return held(fleet.was_on, changes, fleet.min_up), held(~fleet.was_on, -changes, fleet.min_down)
 
 
 def _times_size(program: Program, fleet: Fleet, label: str, switch: Expr, size: Expr) -> Expr:

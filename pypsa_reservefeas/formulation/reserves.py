@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr, times, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.data import Fleet, Injectors, Product
+from pypsa_reservefeas.problem.data import Array, Fleet, Injectors, Product
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,22 @@ class Holdings:
     held: dict[str, Expr]  # by product
     offline: dict[str, Expr]  # the part of `held` that doesn't spin
 
+    def moves(self, *directions: str) -> tuple[Expr, Expr]:
+        """Return how far a full call in these directions raises the holders' own output, and lowers it."""
+        nothing = Expr.constant(0, self.up.shape)
+        up = total([self.up, *self.offline.values()]) if "up" in directions else nothing
+        return self.assets.moves(up, self.down if "down" in directions else nothing)
+
+
+def carried(earlier: Array, count: int, lookahead: int) -> Array:
+    """Return, for each of `count` snapshots, the sum of the values before the horizon in its lookahead."""
+    sums = np.cumsum(np.pad(np.nan_to_num(earlier), ((0, 0), (1, 0), (0, 0))), axis=1)
+    return sums[:, (lookahead - np.arange(count)).clip(0, earlier.shape[1])]
+
 
 def hold_reserves(program: Program, assets: Injectors) -> Holdings:
     c, names, problem = assets.component, assets.names, program.problem
-    width = (np.maximum(assets.max_pu, 0) - np.minimum(assets.min_pu, 0)) * np.abs(assets.gain)
+    width = assets.width(problem.storage_hours) * np.abs(assets.gain)
     span = times(width.max(axis=0, keepdims=True), assets.size_max)
     quick = assets.quick_start if isinstance(assets, Fleet) else np.zeros(len(assets), bool)
     totals, held, offline = [], {}, {}
@@ -57,12 +69,10 @@ def hold_reserves(program: Program, assets: Injectors) -> Holdings:
 def limit_response(program: Program, u: Units, holdings: Holdings) -> None:
     """Fit all products that must answer within a time into the unit's ramp over that time."""
     problem, fleet = program.problem, u.fleet
-    for direction, same, opposite in (
-        ("up", fleet.ramp_up, fleet.ramp_down),
-        ("down", fleet.ramp_down, fleet.ramp_up),
-    ):
+    own_ramps = fleet.swapped(fleet.ramp_up, fleet.ramp_down)
+    for direction, own_ramp in zip(("up", "down"), own_ramps, strict=True):
         timed = {p.name: minutes for p in problem.products if (minutes := _minutes(p, direction))}
-        ramp = np.where(fleet.gain > 0, same, opposite) * np.abs(fleet.gain)
+        ramp = own_ramp * np.abs(fleet.gain)
         per_minute = np.divide(
             ramp, 60 * problem.hours, out=np.nan * ramp * problem.hours, where=problem.hours > 0
         )
@@ -92,11 +102,9 @@ def limit_offline(program: Program, u: Units, holdings: Holdings) -> None:
         f"{c}-reserve-quick_start", u.names, offline <= gain * reach * u.state.may_start, u.fleet.quick_start
     )
     if rules.level == "full":
-        calls = offline.recent(rules.lookahead + 1)
-        highest = np.maximum(most, 0).max(axis=1, keepdims=True)
+        highest = gain * np.maximum(most, 0).max(axis=1, keepdims=True)
+        before = carried(u.fleet.earlier("offline"), offline.shape[0], rules.lookahead)
+        calls = offline.recent(rules.lookahead + 1) + np.minimum(before, times(highest, u.fleet.size_max))
         program.add(
-            f"{c}-reserve-sustain_offline",
-            u.names,
-            calls <= gain * highest * u.state.size,
-            u.fleet.quick_start,
+            f"{c}-reserve-sustain_offline", u.names, calls <= highest * u.state.size, u.fleet.quick_start
         )

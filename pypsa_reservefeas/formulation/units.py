@@ -59,12 +59,7 @@ class Units:
 
 def describe(fleet: Fleet, level: str, state: Commitment, dispatch: Dispatch, up: Expr, down: Expr) -> Units:
     """`up` and `down` are reserves at the bus. A unit that consumes there gives up reserve by doing less."""
-    per_mw = np.divide(1, np.abs(fleet.gain), out=np.zeros_like(fleet.gain), where=fleet.gain != 0)
-    same, swapped = per_mw * (fleet.gain > 0), per_mw * (fleet.gain < 0)
-    if swapped.any():
-        up, down = same * up + swapped * down, same * down + swapped * up
-    else:
-        up, down = same * up, same * down
+    up, down = fleet.moves(up, down)
     known = ~np.isnan(fleet.p_before[:1])
     p_before = np.where(known, fleet.p_before[:1], 0.0)
     up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
@@ -106,12 +101,13 @@ def _limits(
 def range_before(
     fleet: Fleet, known: Array, least: Array, most: Array, low: Array, high: Array
 ) -> tuple[Array, Array]:
-    """Return the range before the horizon: the first snapshot's, widened to hold `low` and `high` MW."""
+    """Return the range before the horizon, widened to hold `low` and `high` MW."""
+    least, most = fleet.range_before(least, most)
     running = known & fleet.was_on
     size = np.where(fleet.extendable | (fleet.size == 0), np.inf, fleet.size)
     return (
-        np.where(running, np.minimum(least[:, :1], low / size), least[:, :1]),
-        np.where(running, np.maximum(most[:, :1], high / size), most[:, :1]),
+        np.where(running, np.minimum(least, low / size), least),
+        np.where(running, np.maximum(most, high / size), most),
     )
 
 

@@ -4,11 +4,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InfeasibleError
-from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.hook.attachment import attach, quietly_optimize
 from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.results import set_objective, write_results
 from pypsa_reservefeas.problem import beyond_problem
+from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
@@ -26,13 +27,18 @@ def apply_schedule(n: pypsa.Network, schedule: Schedule) -> None:
     if beyond_problem(n, plan.problem.snapshots):
         _through_pypsa(n, plan)
     else:
-        program = formulate(plan.problem)
-        values, feasible = respond(flatten(program), day_ahead_values(plan, program))
-        if not feasible.all():
-            raise InfeasibleError(_UNFIT)
-        write_results(n, program, values)
+        write_results(n, *operate(plan))
     set_objective(n, schedule.objective)
     write_record(n, vars(schedule))
+
+
+def operate(plan: Plan) -> tuple[Program, Array]:
+    """Return the program, and each scenario's cheapest values under the plan, as (scenario, column)."""
+    program = formulate(plan.problem)
+    values, feasible = respond(flatten(program), day_ahead_values(plan, program))
+    if not feasible.all():
+        raise InfeasibleError(_UNFIT)
+    return program, values
 
 
 def _through_pypsa(n: pypsa.Network, plan: Plan) -> None:

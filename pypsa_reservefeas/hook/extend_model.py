@@ -12,6 +12,7 @@ from linopy.constants import SEGMENT_DIM
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Rows, Variables
+from pypsa_reservefeas.hook.carried_rows import start_from_state
 from pypsa_reservefeas.hook.duals import protect_duals
 from pypsa_reservefeas.hook.linopy_edits import expression, put_back, take_out
 from pypsa_reservefeas.hook.replace_costs import drop_piecewise, drop_quadratic
@@ -26,6 +27,7 @@ BALANCE = re.compile(r"Bus(-meshed-\d+)?-nodal_balance")
 
 def graft(n: pypsa.Network, program: Program) -> None:
     m, problem = n.model, program.problem
+    start_from_state(n, problem)
     drop_unit_rules(m, program)
     for fleet in (problem.generators, problem.links):
         drop_piecewise(m, fleet)

@@ -13,6 +13,7 @@ from pypsa_reservefeas.problem.stored import stored_record
 
 _OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed")
 _SIZED = ("capacity_on", "capacity_start", "capacity_stop", "capacity_ready")
+_BACKING = "backing_(up|down)_(more|less)"
 _ALWAYS_ON = "always_on"
 
 
@@ -42,7 +43,7 @@ def _our_frames(n: pypsa.Network) -> re.Pattern[str]:
     if "options" not in record and "p_scheduled" in n.generators_t:
         products = [".+"]
     by_product = [f"(held|offline)_{product}" for product in products]
-    return re.compile("|".join([*_OURS, *_SIZED, _ALWAYS_ON, *by_product]))
+    return re.compile("|".join([*_OURS, *_SIZED, _ALWAYS_ON, _BACKING, *by_product]))
 
 
 def set_objective(n: pypsa.Network, objective: float | None) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem.data import Array, Fleet, Loads, Storage, Stores, squeezed
+from pypsa_reservefeas.problem.start import read_level, read_past, read_start
 from pypsa_reservefeas.problem.switching import read_switching
 from pypsa_reservefeas.problem.table import Table
 
@@ -44,6 +45,7 @@ def _read_injector(table: Table, letter: str, bus: Array, gain: Array) -> dict[s
         "carrier": table.text("carrier"),
         "provider": table.flag("reserve_provider"),
         "marginal_cost": table.finite("marginal_cost"),
+        "past": read_past(table),
     }
 
 
@@ -51,11 +53,11 @@ def _sign(table: Table) -> Array:
     return table.require("sign", table.number("sign", 1), lambda x: x != 0, "Give a number other than 0.")
 
 
-def read_generators(table: Table, buses: pd.Index, surcharge: float, start: dict[str, Any]) -> Fleet:
+def read_generators(table: Table, buses: pd.Index, surcharge: float) -> Fleet:
     sign = _sign(table)
     fields = _read_injector(table, "p", table.position("bus", buses), sign)
     fields["provider"] |= table.flag("committable")
-    return _read_fleet(table, fields | start, table.price("redispatch_cost", surcharge) * np.abs(sign))
+    return _read_fleet(table, fields, table.price("redispatch_cost", surcharge) * np.abs(sign))
 
 
 def read_ports(table: Table, buses: pd.Index) -> Ports:
@@ -67,7 +69,7 @@ def read_ports(table: Table, buses: pd.Index) -> Ports:
     return tuple(ports)
 
 
-def read_links(table: Table, ports: Ports, electric: Array, island: Array, start: dict[str, Any]) -> Fleet:
+def read_links(table: Table, ports: Ports, electric: Array, island: Array) -> Fleet:
     """Read the links, each with its electric side as its bus: the first electric output, else its input."""
     bus, gain = ports[0]
     for outlet, efficiency in reversed(ports[1:]):
@@ -78,7 +80,7 @@ def read_links(table: Table, ports: Ports, electric: Array, island: Array, start
     for i in np.flatnonzero(fields["provider"] & (bus != inlet) & (island[bus] == island[inlet])):
         raise InputError(
             f"Link {table.names[i]!r} is a reserve_provider, but it only moves power within one grid, which "
-            "makes no reserve. Set reserve_provider=False."
+            "makes no reserve. Set reserve_provider=False, and leave it out of providers."
         )
     steady = (gain > 0).all(axis=(0, 1)) | (gain < 0).all(axis=(0, 1))
     for name in table.names[fields["provider"] & ~steady]:
@@ -86,7 +88,7 @@ def read_links(table: Table, ports: Ports, electric: Array, island: Array, start
             f"Link {name!r} is a reserve_provider whose efficiency is 0 or changes sign. "
             "Use p_max_pu to switch it off instead."
         )
-    return _read_fleet(table, fields | start, np.zeros((1, 1, len(table.names))))
+    return _read_fleet(table, fields, np.zeros((1, 1, len(table.names))))
 
 
 def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Array) -> Fleet:
@@ -98,13 +100,14 @@ def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Array) -> Fleet
         return table.shared(column, np.where(np.isinf(limit), np.nan, limit), is_unit)
 
     def snapshots(column: str) -> Array:
-        return table.shared(column, table.number(column, 0), committable)[0, 0].astype(int)
+        return table.shared(column, table.finite(column, 0), committable)[0, 0].astype(int)
 
     def cost(column: str) -> Array:
         return table.shared(column, table.finite(column), committable)[:1]
 
     fleet = Fleet(
         **fields,
+        **read_start(table),
         **read_switching(table),
         committable=committable,
         quick_start=table.flag("quick_start") & committable,
@@ -156,23 +159,17 @@ def read_storage(table: Table, buses: pd.Index) -> Storage:
         ),
         standing_loss=table.finite("standing_loss"),
         inflow=table.finite("inflow"),
-        cyclic=table.flag("cyclic_state_of_charge"),
-        initial=table.finite("state_of_charge_initial"),
+        **read_level(table, "cyclic_state_of_charge", "state_of_charge_initial"),
         holding_cost=table.finite("marginal_cost_storage"),
         spill_cost=table.finite("spill_cost"),
     )
 
 
 def read_stores(table: Table, buses: pd.Index) -> Stores:
-    for name in table.names[table.flag("reserve_provider")]:
-        raise UnsupportedError(
-            f"Store {name!r} is a reserve_provider, but a store has no power limit. Use a StorageUnit."
-        )
     return Stores(
         **_read_injector(table, "e", table.position("bus", buses), _sign(table)),
         standing_loss=table.finite("standing_loss"),
-        cyclic=table.flag("e_cyclic"),
-        initial=table.finite("e_initial"),
+        **read_level(table, "e_cyclic", "e_initial"),
         holding_cost=table.finite("marginal_cost_storage"),
     )
 

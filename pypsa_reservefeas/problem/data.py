@@ -4,8 +4,8 @@ An array with three axes, a cube, is (scenario, snapshot, name). The first two h
 varies along them, so cubes broadcast against each other. An array with one axis has an entry for each name.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.rules import Rules
 
 Array = NDArray[Any]
+Amount = TypeVar("Amount", bound=Any)  # a cube, or an expression
 
 
 def squeezed(cube: Array) -> Array:
@@ -37,6 +38,24 @@ class Step:
 
 
 @dataclass(frozen=True)
+class Past:
+    """A snapshot before the horizon, as far as PyPSA's columns can't describe it. NaN says nothing."""
+
+    status: Array  # of a unit that was ever partly on
+    least: Array  # the range in MW
+    most: Array
+    gain: Array
+    room_up: Array  # MW that a call which began then may still add up to
+    room_down: Array
+    offline: Array  # MW held while off
+    drawn: Array  # MWh that the calls of then take from a level or a budget
+    absorbed: Array  # and that they add to a level
+
+    def take(self, which: Array) -> "Past":
+        return Past(*(squeezed(cube[..., which]) for cube in vars(self).values()))
+
+
+@dataclass(frozen=True)
 class Assets:
     """The active members of one PyPSA component."""
 
@@ -53,7 +72,7 @@ class Assets:
         }
         arrays = {key: squeezed(value) if value.ndim == 3 else value for key, value in arrays.items()}
         for key, steps in vars(self).items():
-            if isinstance(steps, tuple) and all(isinstance(step, Step) for step in steps):
+            if isinstance(steps, tuple) and all(isinstance(step, Step | Past) for step in steps):
                 arrays[key] = tuple(step.take(which) for step in steps)
         return replace(self, names=self.names[which], **arrays)
 
@@ -79,6 +98,32 @@ class Injectors(Sized):
     gain: Array  # MW into `bus` for each unit of output: `sign`, or a link's efficiency or -1
     provider: Array  # whether it may hold reserve
     marginal_cost: Array
+    past: tuple[Past, ...] = field(default=(), kw_only=True)  # the latest first
+
+    def earlier(self, kind: str, depth: int = 0) -> Array:
+        """Return a field of `past` as (scenario, snapshots back, name), at least `depth` snapshots deep."""
+        unknown = np.full((1, 1, len(self)), np.nan)
+        cubes = [getattr(past, kind) for past in self.past] + [unknown] * (depth - len(self.past))
+        return np.concatenate(np.broadcast_arrays(*cubes), axis=1) if cubes else unknown[:, :0]
+
+    def width(self, hours: Array) -> Array:
+        """Return how far the output can ever move within a snapshot, per unit of size."""
+        return np.maximum(self.max_pu, 0) - np.minimum(self.min_pu, 0)
+
+    def swapped(self, up: Amount, down: Amount) -> tuple[Amount, Amount]:
+        """Exchange the two for the members that consume at their bus: they give more by doing less."""
+        feeds = self.gain > 0
+        if feeds.all():
+            return up, down
+        if isinstance(up, np.ndarray):
+            return np.where(feeds, up, down), np.where(feeds, down, up)  # type: ignore[return-value]
+        return up * feeds + down * ~feeds, down * feeds + up * ~feeds
+
+    def moves(self, up: Amount, down: Amount) -> tuple[Amount, Amount]:
+        """Return how far reserves at the bus raise the members' own output, and how far they lower it."""
+        per_mw = np.divide(1, np.abs(self.gain), out=np.zeros(self.gain.shape), where=self.gain != 0)
+        raised, lowered = self.swapped(up, down)
+        return raised * per_mw, lowered * per_mw
 
 
 @dataclass(frozen=True)
@@ -120,17 +165,44 @@ class Fleet(Injectors):
         return self.committable | self.provider
 
     @property
+    def unable(self) -> Array:
+        """Where a member has no range at all."""
+        return (self.max_pu < self.min_pu) | ((self.max_pu == 0) & (self.min_pu == 0))
+
+    @property
     def out(self) -> Array:
         """Where a committable unit can't run in a scenario, though it can in another."""
-        unable = (self.max_pu < self.min_pu) | ((self.max_pu == 0) & (self.min_pu == 0))
-        return unable & ~unable.all(axis=0) & self.committable
+        return self.unable & ~self.unable.all(axis=0) & self.committable
+
+    @property
+    def idle(self) -> Array:
+        """Where an outage leaves a member no reserve, whatever its status."""
+        return (self.unable & ~self.out).any(axis=0, keepdims=True)
+
+    @property
+    def narrowest(self) -> tuple[Array, Array]:
+        """The range that all scenarios in service have, per unit."""
+        least, most = np.where(self.out, -np.inf, self.min_pu), np.where(self.out, np.inf, self.max_pu)
+        return least.max(axis=0, keepdims=True), most.min(axis=0, keepdims=True)
+
+    @property
+    def on_before(self) -> Array:
+        """The status before the horizon, which a linearized commitment may have left fractional."""
+        partly = self.earlier("status", 1)[0, 0]
+        return np.where(self.was_on & (partly > 0), partly, self.was_on)
+
+    def range_before(self, least: Array, most: Array) -> tuple[Array, Array]:
+        """Return the range before the horizon, per unit: the one carried over, or else the first given."""
+        size = np.where(self.size > 0, self.size, np.nan)
+        low, high = (self.earlier(kind, 1)[:1, :1] / size for kind in ("least", "most"))
+        return np.where(np.isnan(low), least[:, :1], low), np.where(np.isnan(high), most[:, :1], high)
 
     def reserves_before(self, level: str) -> tuple[Array, Array]:
         """Return R₀⁺ and R₀⁻ as changes of output. Level `none` counts them as 0."""
-        gain = self.gain[0, 0]
-        share = np.divide(level != "none", np.abs(gain), out=np.zeros(len(self)), where=gain != 0)
-        up, down = self.up_before * share, self.down_before * share
-        return np.where(gain > 0, up, down), np.where(gain > 0, down, up)
+        carried = self.earlier("gain", 1)[:1, :1]
+        then = replace(self, gain=np.where(np.isnan(carried), self.gain[:1, :1], carried))
+        raised, lowered = then.moves(self.up_before * (level != "none"), self.down_before * (level != "none"))
+        return raised[0, 0], lowered[0, 0]
 
 
 @dataclass(frozen=True)
@@ -146,6 +218,11 @@ class Storage(Injectors):
     initial: Array
     holding_cost: Array
     spill_cost: Array
+    cycle_end: Array | None = None  # the level with which a cycle began in an earlier window; NaN for none
+
+    def energy_per_mw(self, hours: Array) -> tuple[Array, Array]:
+        """Return the MWh that a MW more of output draws in a snapshot, and those that a MW less stores."""
+        return hours / self.efficiency_dispatch, hours * self.efficiency_store
 
 
 @dataclass(frozen=True)
@@ -156,6 +233,13 @@ class Stores(Injectors):
     cyclic: Array
     initial: Array
     holding_cost: Array
+    cycle_end: Array | None = None
+
+    def width(self, hours: Array) -> Array:
+        return np.maximum(self.max_pu - self.min_pu, 0) / np.where(hours > 0, hours, np.inf)
+
+    def energy_per_mw(self, hours: Array) -> tuple[Array, Array]:
+        return hours, hours
 
 
 @dataclass(frozen=True)
@@ -217,6 +301,12 @@ class Budget:
     storage: Array  # of the fall in level from before the horizon to its end
     stores: Array
 
+    @property
+    def is_supply(self) -> bool:
+        """Whether it is a stock of fuel or water for some generators, which reserve too must keep within."""
+        alone = not self.storage.any() and not self.stores.any()
+        return self.kind == "operational_limit" and alone and bool(np.isfinite(self.upper).any())
+
 
 @dataclass(frozen=True)
 class SetPoint(Assets):
@@ -254,12 +344,13 @@ class Problem:
     products: tuple[Product, ...] = ()
 
     @property
-    def holders(self) -> tuple[Fleet, Fleet, Storage]:
-        """The assets that reserve variables exist for: generator units, link units and storage providers."""
+    def holders(self) -> tuple[Fleet, Fleet, Storage, *tuple[Stores, ...]]:
+        """The assets that reserve variables exist for: units, and the storage and stores that provide."""
         return (
             self.generators.take(self.generators.is_unit),
             self.links.take(self.links.is_unit),
             self.storage.take(self.storage.provider),
+            *([self.stores.take(self.stores.provider)] if self.stores.provider.any() else []),
         )
 
     def expected(self, cube: Array) -> NDArray[np.float64]:

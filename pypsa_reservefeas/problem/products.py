@@ -8,7 +8,8 @@ import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.problem.carriers import renewable_plants
-from pypsa_reservefeas.problem.data import Array, Injectors, Offer, Problem, Product, squeezed
+from pypsa_reservefeas.problem.data import Array, Fleet, Injectors, Offer, Problem, Product, squeezed
+from pypsa_reservefeas.problem.providers import HOLDERS, suggest_providers
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.reserve import Reserve
 
@@ -25,7 +26,7 @@ def read_product(option: Reserve, problem: Problem, tables: Mapping[str, Table],
 
 def _check_names(option: Reserve, problem: Problem, tables: Mapping[str, Table]) -> None:
     """Names of inactive assets pass, so that one set of rules serves a study that switches units off."""
-    assets = [tables[holder.component] for holder in problem.holders]
+    assets = [tables[component] for component in HOLDERS]
     names = [name for table in assets for name in table.all_names]
     carriers = [carrier for table in assets for carrier in table.static["carrier"].unique()]
     known = {"buses": problem.buses, "carriers": carriers, "units": names, "cost": names, "cap": names}
@@ -36,12 +37,12 @@ def _check_names(option: Reserve, problem: Problem, tables: Mapping[str, Table])
                 f"Reserve {option.name!r}: {key} names {name!r}, which the network lacks. "
                 f"{suggest(name, choices)}"
             )
-    unable = {name for a in (problem.generators, problem.links, problem.storage) for name in a.names}
+    unable = {name for table in assets for name in table.names}
     unable -= {name for holder in problem.holders for name in holder.names[holder.provider]}
     for name in sorted(unable.intersection(option.units or ())):
         raise InputError(
             f"Reserve {option.name!r}: units names {name!r}, which can't hold reserve. "
-            "Set its reserve_provider column to True."
+            "Set its reserve_provider column to True, or add it to providers."
         )
 
 
@@ -124,7 +125,8 @@ def check_capability(problem: Problem) -> None:
     spans = {}
     for assets in problem.holders:
         floor = np.minimum(assets.min_pu, 0) if _offline_allowed(problem) else assets.min_pu
-        width = (np.maximum(assets.max_pu - floor, 0) * np.abs(assets.gain)).max(axis=0)
+        moving = assets.max_pu - floor if isinstance(assets, Fleet) else assets.width(problem.storage_hours)
+        width = (np.maximum(moving, 0) * np.abs(assets.gain)).max(axis=0)
         spans[assets.component] = np.where(width > 0, assets.size_max, 0) * width
     groups = [[product] for product in problem.products]
     for products in [*groups, list(problem.products)] if len(groups) > 1 else groups:
@@ -141,13 +143,13 @@ def check_capability(problem: Problem) -> None:
             raise InputError(
                 f"No unit can hold reserve {label}. Make generators committable, with p_min_pu below "
                 "p_max_pu, or set a reserve_provider column; and check the product's buses, carriers and "
-                "units."
+                f"units.{suggest_providers(problem)}"
             )
         for t in np.flatnonzero(needed > most + 1e-6)[:1]:
             raise InputError(
                 f"Reserve {label} needs {needed[t]:g} MW at {problem.snapshots[t]}, but the providers "
                 f"can hold at most {most[t]:g} MW. Lower the requirement, add providers, or give a "
-                "shortfall_cost."
+                f"shortfall_cost.{suggest_providers(problem)}"
             )
 
 

@@ -1,25 +1,28 @@
 """From a network and the rules to a `Problem`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import assets
 from pypsa_reservefeas.problem.attributes import check_misplaced, check_numbers
 from pypsa_reservefeas.problem.budgets import read_budgets, read_energy_limits
 from pypsa_reservefeas.problem.carriers import electric_buses, log_carrier_guess
+from pypsa_reservefeas.problem.course import Course, read_results, solved_before
 from pypsa_reservefeas.problem.curves import with_curves
 from pypsa_reservefeas.problem.data import Array, Problem
 from pypsa_reservefeas.problem.durations import log_hours_guess, read_hours, read_weighting
 from pypsa_reservefeas.problem.grid import read_grid
 from pypsa_reservefeas.problem.products import check_capability, read_product
+from pypsa_reservefeas.problem.providers import mark_providers
 from pypsa_reservefeas.problem.set_points import read_set_points
-from pypsa_reservefeas.problem.start import read_start, warn_outside_range
-from pypsa_reservefeas.problem.support import refuse_unsupported
+from pypsa_reservefeas.problem.start import warn_outside_range
+from pypsa_reservefeas.problem.state import carry_state
+from pypsa_reservefeas.problem.support import refuse_far_sides, refuse_unsupported, warn_uncarried
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
 
@@ -28,34 +31,61 @@ _WITHOUT_BUS = ("Carrier", "GlobalConstraint")
 
 
 def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Problem:
-    """Read and check `n`, and leave it as it is."""
+    """Read and check `n`, and leave it as it is.
+
+    Where it holds results for the snapshots just before these, they give the initial state.
+    """
     if not isinstance(n, pypsa.Network):
         raise InputError(
             f"Expected a pypsa.Network, not {type(n).__name__}. Open a file with pypsa.Network(path)."
         )
     window = _window(n, snapshots)
-    refuse_unsupported(n, window)
+    tables = _tables(n, rules, window)
+    if len(earlier := solved_before(n, window)):
+        course = Course(_read_assets(n, rules, _tables(n, rules, earlier)), read_results(n, earlier))
+        carry_state(course, tables, read_weighting(n, "stores", window), same_run=True)
+        warn_uncarried(n)
+    problem = _read_assets(n, rules, tables)
+    log_carrier_guess(tables["Bus"], matters=any(r.buses is None for r in rules.reserves))
+    timed = any(r.response_minutes for r in rules.reserves)
+    log_hours_guess(problem.hours, problem.storage_hours, matters=timed)
+    electric = electric_buses(tables["Bus"])
+    problem = replace(
+        problem, products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves)
+    )
+    refuse_far_sides(n, problem)
+    return problem
+
+
+def _tables(n: pypsa.Network, rules: Rules, window: pd.Index) -> dict[str, Table]:
+    if isinstance(n.snapshots, pd.MultiIndex):
+        raise UnsupportedError("Investment periods are not supported. Solve each period as its own network.")
     tables = {component: Table(n, component, window) for component in _COMPONENTS + _WITHOUT_BUS}
+    mark_providers(tables, rules.providers)
+    refuse_unsupported(n, tables)
+    return tables
+
+
+def _read_assets(n: pypsa.Network, rules: Rules, tables: Mapping[str, Table]) -> Problem:
+    """Return the problem without its reserve products."""
+    window = tables["Bus"].snapshots
     buses, generators, links = tables["Bus"].names, tables["Generator"], tables["Link"]
     if not len(generators.names):
         raise InputError("The network has no active generator. Add some, or check that it was read whole.")
     check_misplaced(tables)
     check_numbers(tables)
-    probability = _probabilities(n)
     electric = electric_buses(tables["Bus"])
     island, branches = read_grid(n, tables["Bus"])
     ports = assets.read_ports(links, buses)
     energy_min, energy_max = read_energy_limits(generators)
     risk = n.risk_preference
-    producing = assets.read_generators(
-        generators, buses, rules.redispatch_cost, read_start(n, generators, probability)
-    )
-    carrying = assets.read_links(links, ports, electric, island, read_start(n, links, probability))
-    problem = Problem(
+    producing = assets.read_generators(generators, buses, rules.redispatch_cost)
+    carrying = assets.read_links(links, ports, electric, island)
+    return Problem(
         rules=rules,
         snapshots=window,
         scenarios=n.scenarios if n.has_scenarios else None,
-        probability=probability,
+        probability=_probabilities(n),
         weight=read_weighting(n, "objective", window),
         hours=read_hours(n, window),
         storage_hours=read_weighting(n, "stores", window),
@@ -74,12 +104,6 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
         budgets=read_budgets(n, tables),
         set_points=read_set_points(tables),
         risk=(float(risk["alpha"]), float(risk["omega"])) if risk else None,
-    )
-    log_carrier_guess(tables["Bus"], matters=any(r.buses is None for r in rules.reserves))
-    timed = any(r.response_minutes for r in rules.reserves)
-    log_hours_guess(problem.hours, problem.storage_hours, matters=timed)
-    return replace(
-        problem, products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves)
     )
 
 

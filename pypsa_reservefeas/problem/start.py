@@ -1,76 +1,69 @@
-"""The state of generators and links before the first snapshot."""
+"""The state before the first snapshot, as the columns give it."""
 
 import logging
+import re
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
-import pypsa
 
-from pypsa_reservefeas.problem.data import Array, Fleet, squeezed
-from pypsa_reservefeas.problem.stored import holds_results, schedule_adds_up
+from pypsa_reservefeas.problem.data import Fleet, Past, squeezed
 from pypsa_reservefeas.problem.table import Table
 
 logger = logging.getLogger(__name__)
+CARRIED = "carried_"  # the prefix of the columns that only `state.py` writes
+_KINDS = [field.name for field in fields(Past)]
 
 
-def read_start(n: pypsa.Network, table: Table, probability: Array) -> dict[str, Any]:
-    """Return the `Fleet` fields of the initial state.
-
-    They come from the columns, unless the snapshots start later than the network's and it holds results
-    for the earlier ones. PyPSA does the same.
-    """
+def read_start(table: Table) -> dict[str, Any]:
+    """Return the `Fleet` fields of the initial state."""
     committable = table.flag("committable")
     is_unit = committable | table.flag("reserve_provider")
     up, down = (
         table.shared(c, table.number(c, 0), committable)[0, 0] for c in ("up_time_before", "down_time_before")
     )
     was_on = ((up > 0) & (down == 0)) | ~committable
-    held_for = np.where(was_on, up, np.where(down > 0, down, np.inf))
-    output = np.where(was_on, table.shared("p_init", table.number("p_init"), is_unit), 0.0)
+    output = table.require("p_init", table.number("p_init"), lambda x: ~np.isinf(x), "Give a number, or NaN.")
     reserves = [
         table.shared(c, table.price(c, 0), is_unit)[0, 0] for c in ("reserve_up_init", "reserve_down_init")
     ]
-
-    earlier = n.snapshots[: n.snapshots.get_loc(table.snapshots[0])]
-    flow = "p0" if table.component == "Link" else "p"
-    if len(earlier) and len(table.names) and holds_results(n):
-        past = Table(n, table.component, earlier)
-        # PyPSA's files leave out a frame of defaults: a status of 1, or an output of 0, throughout.
-        for on in (past.series("status", 1)[0] + np.zeros((len(earlier), 1)) > 0.5) | ~committable:
-            held_for, was_on = np.where(on == was_on, held_for + 1, 1), on
-        output, reserves = _last_results(
-            n, Table(n, table.component, earlier[-1:]), flow, is_unit, probability
-        )
-        output = np.where(was_on, output, 0.0)
     return {
         "was_on": was_on,
-        "held_for": held_for,
-        "p_before": squeezed(output),
+        "held_for": np.where(was_on, up, np.where(down > 0, down, np.inf)),
+        "p_before": squeezed(np.where(was_on, table.shared("p_init", output, is_unit), 0.0)),
         "up_before": reserves[0] * was_on,
         "down_before": reserves[1] * was_on,
     }
 
 
-def _last_results(
-    n: pypsa.Network, last: Table, flow: str, is_unit: Array, probability: Array
-) -> tuple[Array, list[Array]]:
-    """Return output and reserves in the snapshot before. Units start from what was scheduled for them."""
-    output = last.series(flow, 0)
-    expected = output if len(output) == 1 else np.tensordot(probability, output, axes=1)[None]
-    reserves = [last.series(f"reserve_{direction}", 0)[0, 0] for direction in ("up", "down")]
-    if last.component == "Link":
-        return np.where(is_unit, expected, output), reserves
-    if schedule_adds_up(n, last.snapshots):
-        return np.where(is_unit, last.series("p_scheduled")[:1], output), reserves
-    return np.where(is_unit, expected, output), [0 * reserve for reserve in reserves]
+def read_past(table: Table) -> tuple[Past, ...]:
+    pattern = re.compile(rf"{CARRIED}(?:{'|'.join(_KINDS)})_(\d{{1,4}})")
+    depth = max((int(found[1]) for c in table.static if (found := pattern.fullmatch(str(c)))), default=0)
+    lags = range(1, depth + 1)
+    return tuple(Past(*(table.number(f"{CARRIED}{kind}_{lag}") for kind in _KINDS)) for lag in lags)
+
+
+def read_level(table: Table, cyclic_column: str, initial_column: str) -> dict[str, Any]:
+    """Return how storage starts. A cycle that began in an earlier window has a start and an end instead."""
+    cyclic, initial = table.flag(cyclic_column), table.finite(initial_column)
+    start, end = (table.number(f"{CARRIED}cycle_{side}") for side in ("start", "end"))
+    begun = cyclic & ~np.isnan(start + end).any(axis=(0, 1))
+    return {
+        "cyclic": cyclic & ~begun,
+        "initial": squeezed(np.where(begun, start, initial)),
+        "cycle_end": np.where(begun, end, np.nan) if begun.any() else None,
+    }
 
 
 def warn_outside_range(units: Fleet, level: str) -> None:
-    """Warn of units whose output and reserves before the horizon don't fit the first snapshot's range."""
+    """Warn of units whose output and reserves before the horizon don't fit their range."""
     up, down = units.reserves_before(level)
     high, low = units.p_before[0, 0] + up, units.p_before[0, 0] - down
-    most, least = units.max_pu[:, 0].max(axis=0) * units.size, units.min_pu[:, 0].min(axis=0) * units.size
-    for i in np.flatnonzero(units.was_on & ~units.extendable & ((high > most + 1e-6) | (low < least - 1e-6))):
+    widest = units.min_pu.min(axis=0, keepdims=True), units.max_pu.max(axis=0, keepdims=True)
+    size = np.where(units.extendable, np.nan, units.size) * units.on_before
+    least, most = (limit[0, 0] * size for limit in units.range_before(*widest))
+    outside = (high > most + 1e-6) | (low < least - 1e-6)
+    for i in np.flatnonzero(outside & units.was_on & ~units.idle[0, 0]):
         logger.warning(
             "%s %r spans %g to %g MW before the horizon (p_init and the initial reserves), outside its range "
             "of %g to %g. The range is widened for that snapshot.",

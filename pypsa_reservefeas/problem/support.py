@@ -1,6 +1,7 @@
 """Which of PyPSA's features are refused, and which need PyPSA's own model."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,20 +11,21 @@ from pypsa_reservefeas.errors import UnsupportedError
 from pypsa_reservefeas.problem import budgets
 from pypsa_reservefeas.problem.attributes import unknown_in_use
 from pypsa_reservefeas.problem.curves import linearised, restated_curves
+from pypsa_reservefeas.problem.data import Problem
+from pypsa_reservefeas.problem.far_sides import far_sides
 from pypsa_reservefeas.problem.table import Table
 
+logger = logging.getLogger(__name__)
 _NOMINAL = {"Generator": "p", "Link": "p", "StorageUnit": "p", "Store": "e", "Line": "s", "Transformer": "s"}
 _LIMITS = ("v_ang_min", "v_ang_max", "s_set")
 
 
-def refuse_unsupported(n: pypsa.Network, snapshots: pd.Index) -> None:
+def refuse_unsupported(n: pypsa.Network, tables: Mapping[str, Table]) -> None:
     """Raise for a feature whose interplay with a shared commitment the model doesn't describe."""
-    if isinstance(n.snapshots, pd.MultiIndex):
-        raise UnsupportedError("Investment periods are not supported. Solve each period as its own network.")
     for component in ("Generator", "Link", "Process"):
         if n.components[component].static.empty:
             continue
-        table = Table(n, component, snapshots)
+        table = tables.get(component) or Table(n, component, tables["Bus"].snapshots)
         committable = table.flag("committable")
         is_unit = committable | table.flag("reserve_provider")
         others = set(_piecewise(n, component)) - {"marginal_cost"}
@@ -47,6 +49,50 @@ def refuse_unsupported(n: pypsa.Network, snapshots: pd.Index) -> None:
         for fault, (members, remedy) in refused.items():
             for name in table.names[members]:
                 raise UnsupportedError(f"{component} {name!r} {fault}, which is not supported. {remedy}")
+
+
+def refuse_far_sides(n: pypsa.Network, problem: Problem) -> None:
+    """Raise where the energy behind a link's reserve passes through something that calls can't follow."""
+    if (sides := far_sides(problem)) is None:
+        return
+    links, processes = (Table(n, c, problem.snapshots) for c in ("Link", "Process"))
+    curved = [
+        name
+        for attr in _piecewise(n, "Link")
+        if "efficiency" in attr
+        for name in _curve_names(n, "Link", attr)
+    ]
+    beyond = problem.buses[np.isin(problem.island, sides.islands)]
+    ports = [column for column in processes.static if column[:3] == "bus" and column[3:].isdigit()]
+    touching = np.any([np.isin(processes.text(port), beyond) for port in ports], axis=0)
+    obstacles = [
+        *(f"Link {name!r}, which has a delay" for name in links.names[sides.pipes & _delayed(links)]),
+        *(
+            f"Link {name!r}, whose efficiency is piecewise"
+            for name in links.names[sides.pipes].intersection(curved)
+        ),
+        *(f"Process {name!r}" for name in processes.names[touching]),
+    ]
+    if obstacles:
+        raise UnsupportedError(
+            f"Links such as {links.names[sides.callers][0]!r} hold reserve, and the energy behind it "
+            f"depends on {obstacles[0]}. That is not supported. Write it as a plain Link, or set "
+            "reserve_provider=False."
+        )
+
+
+def features_beyond_windows(n: pypsa.Network) -> Iterator[str]:
+    """Name what joins snapshots, and has no place in the state that is carried between windows."""
+    for component in ("Link", "Process"):
+        table = Table(n, component, n.snapshots[:1])
+        yield from (f"{component} {name!r} has a delay" for name in table.names[_delayed(table)])
+
+
+def warn_uncarried(n: pypsa.Network) -> None:
+    if feature := next(features_beyond_windows(n), None):
+        logger.warning(
+            "%s. As in PyPSA, what is under way when a window ends doesn't reach the next.", feature
+        )
 
 
 def beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> str | None:

@@ -1,6 +1,6 @@
 """One component's frames as arrays, whether or not the network has scenarios."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Table:
         self.static: pd.DataFrame = n.components[component].static
         self.dynamic = n.components[component].dynamic
         self.scenarios = n.scenarios if n.has_scenarios else None
+        self.assigned: list[str] = []
         self.all_names = self.names = pd.Index(self.static.index.unique(-1), name="name")
         self._rows = self._positions(self.static.index)
         active = self.number("active", 1)[:, 0] > 0
@@ -38,6 +39,24 @@ class Table:
         positions = np.full((len(self.scenarios), len(self.names)), -1)
         positions[scenario[known], name[known]] = np.flatnonzero(known)
         return positions
+
+    def assign(
+        self, column: str, names: Sequence[str] | pd.Index, values: Array, fill: float = np.nan
+    ) -> None:
+        """Set a column for the named members, in this table alone. A new one has `fill` for the others."""
+        position = self.names.get_indexer(pd.Index(names))
+        if not (found := position >= 0).any():
+            return
+        exists = column in self.static
+        whole = np.array(self._floats(column)) if exists else np.full(len(self.static), float(fill))
+        whole[self._rows[:, position[found]]] = np.reshape(values, (-1, len(position)))[:, found]
+        counts = exists and self.static[column].dtype.kind == "i" and (whole % 1 == 0).all()
+        self.static = self.static.assign(**{column: whole.astype(int) if counts else whole})
+        self.assigned.append(column)
+
+    def forget(self, prefix: str) -> None:
+        """Drop the columns whose names start so, in this table alone."""
+        self.static = self.static.drop(columns=[c for c in self.static if str(c).startswith(prefix)])
 
     def number(self, column: str, default: float = np.nan) -> Array:
         """Return a static column. `default` stands in where it is absent or empty."""

@@ -50,7 +50,7 @@ class Holding:
 class Plan:
     problem: Problem
     dispatch: Array  # of every generator
-    holdings: tuple[Holding, ...]  # generators, links, storage units
+    holdings: tuple[Holding, ...]  # generators, links, storage units, stores
     unscheduled: pd.Index  # generators that hold no reserve and that the schedule leaves out
     shortfall: dict[str, Array]  # MW that the schedule says it leaves open, by product
     notes: tuple[str, ...]
@@ -92,7 +92,8 @@ def read_plan(
     absent = ~fleet.names.isin(schedule.dispatch.columns.astype(str))
     if (name := first_of(fleet.names[absent & fleet.is_unit])) is not None:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
-    holdings = [_holding(n, problem, schedule, rows, a) for a in (fleet, problem.links, problem.storage)]
+    injectors = (fleet, problem.links, problem.storage, problem.stores)[: len(problem.holders)]
+    holdings = [_holding(n, problem, schedule, rows, assets) for assets in injectors]
     shortfall = {str(name): mw.to_numpy()[rows] for name, mw in schedule.shortfall.items()}
     shed_mwh = schedule.expected_mwh.reindex(columns=["shed"], fill_value=0.0).to_numpy()[rows, 0]
     shed = shed_mwh / problem.hours[0, :, 0].clip(1e-9)

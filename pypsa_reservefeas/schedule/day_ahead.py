@@ -11,9 +11,7 @@ from pypsa_reservefeas.problem import Fleet, Product
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
-Block = tuple[
-    str, pd.Index | None, Array
-]  # a variable, the cube's names if not its own, and the cube
+Block = tuple[str, pd.Index | None, Array]  # a variable, the cube's names if not its own, and the cube
 
 
 def day_ahead_values(plan: Plan, program: Program, *, reserves: bool = True) -> Array:
@@ -49,6 +47,7 @@ def _blocks(plan: Plan, reserves: bool) -> Iterator[Block]:
         yield f"Reserve-cover_{product.name}", None, plan.held(product.name) + missing.sum(axis=2)[..., None]
     for assets in (problem.generators, problem.links, problem.storage):
         yield f"{assets.component}-p_nom", assets.names, assets.size[None, None]
+    yield "Store-e_nom", problem.stores.names, problem.stores.size[None, None]
     for branches in problem.branches:
         yield f"{branches.component}-s_nom", branches.names, branches.size[None, None]
 

@@ -14,6 +14,7 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.providers import HOLDERS
 from pypsa_reservefeas.problem.stored import (
     KEY,
     VERSION,
@@ -24,7 +25,7 @@ from pypsa_reservefeas.problem.stored import (
 )
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
-from pypsa_reservefeas.schedule.values import HOLDERS, frame_fields
+from pypsa_reservefeas.schedule.values import frame_fields
 
 logger = logging.getLogger(__name__)
 _SCALARS = ("objective", "bound", "termination", "method", "seconds")
@@ -155,7 +156,7 @@ def _stock_fields(n: pypsa.Network) -> dict[str, Any]:
 def _capacity(n: pypsa.Network) -> pd.Series:
     sizes = {}
     for component, letter in (
-        *((c, "p") for c in HOLDERS),
+        *((c, "p") for c in ("Generator", "Link", "StorageUnit")),
         ("Line", "s"),
         ("Transformer", "s"),
         ("Store", "e"),

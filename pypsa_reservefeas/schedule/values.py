@@ -8,10 +8,10 @@ import pandas as pd
 
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.providers import HOLDERS
 from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.schedule.outcome import expected_mwh
 
-HOLDERS = ("Generator", "Link", "StorageUnit")
 KINDS = ("start-up", "shut-down", "stand-by", "reserve", "energy", "redispatch", "shedding")
 
 

@@ -52,7 +52,7 @@ def test_the_joined_schedule_is_clean_where_separate_days_are_not(n, monkeypatch
     assert joined.snapshots.equals(n.snapshots)
     assert joined.costs.sum() == pytest.approx(joined.objective)
     assert rf.audit(n, joined).ok
-    monkeypatch.setattr(loop, "carry_over", lambda n, schedule, following: following)
+    monkeypatch.setattr(loop, "write_state", lambda n, course, same_run: None)
     assert not rf.audit(n, solve_days(n, SOFT, horizon=2)).ok
 
 

@@ -10,6 +10,7 @@ import pypsa
 from pypsa_reservefeas import checks, defaults
 from pypsa_reservefeas.analysis.auditing import day_ahead
 from pypsa_reservefeas.analysis.auditing.audit_result import Audit
+from pypsa_reservefeas.analysis.auditing.energy import check_budgets
 from pypsa_reservefeas.analysis.auditing.findings import Excess, violations
 from pypsa_reservefeas.analysis.auditing.limits import reserves_of
 from pypsa_reservefeas.analysis.auditing.providers import limits_of
@@ -81,6 +82,7 @@ def _excesses(plan: Plan, solution: Solution | None, grid: Grid) -> Iterator[Exc
             yield Excess(limit.rule, holding.assets.component, holding.assets.names, excess)
         yield from day_ahead.check_holdings(plan, holding)
     yield from day_ahead.check_plants(plan, solution)
+    yield from check_budgets(plan, solution)
     for product in plan.problem.products:
         if solution and product.option.deliverable:
             yield from grid.check_delivery(product)
@@ -106,4 +108,4 @@ def _unchecked(plan: Plan, why_not: str, unbalanced: str) -> Iterator[str]:
     if any(len(branches) for branches in plan.problem.branches):
         yield "Stranded reserve is estimated from the scheduled flows. Redispatch can strand far more."
     if any(np.any(list(reserves_of(holding).values())) for holding in plan.holdings[1:]):
-        yield "The reserve of links and storage units was checked against their size, not their operation."
+        yield "The reserve of links and storage was checked against their size, not their operation."

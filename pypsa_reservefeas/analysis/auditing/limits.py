@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.analysis.auditing.findings import lagged
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.data import Array, Injectors, Problem
 from pypsa_reservefeas.schedule.arrays import Holding
 
 CAUSES = ("range", "response", "swing", "consecutive")
@@ -47,12 +47,28 @@ def reserves_of(holding: Holding) -> dict[str, Array]:
     return {kind: getattr(holding, kind) for kind in KINDS}
 
 
+def pending(problem: Problem, assets: Injectors, kind: str) -> Array:
+    """Return, by snapshot, what the calls from before the horizon that reach it have taken already."""
+    taken, lookahead = np.nan_to_num(assets.earlier(kind)), problem.rules.lookahead
+    return np.stack(
+        [taken[:, : max(lookahead - t, 0)].sum(axis=1) for t in range(len(problem.snapshots))], axis=1
+    )
+
+
 class Calls:
     """Turns reserve at the bus into a change of the asset's output, the opposite one if it consumes."""
 
     def __init__(self, gain: Array) -> None:
-        per_mw = np.divide(1.0, np.abs(gain), out=np.zeros(gain.shape), where=gain != 0)
-        self._same, self._opposite = per_mw * (gain > 0), per_mw * (gain < 0)
+        self._feeds = gain > 0
+        self._per_mw = np.divide(1.0, np.abs(gain), out=np.zeros(gain.shape), where=gain != 0)
+
+    def swapped(self, up: Array | float, down: Array | float) -> tuple[Array, Array]:
+        return np.where(self._feeds, up, down), np.where(self._feeds, down, up)
+
+    def moves(self, up: Array | float, down: Array | float) -> tuple[Array, Array]:
+        """Return how far these reserves raise the output, and how far they lower it."""
+        raised, lowered = self.swapped(up, down)
+        return self._per_mw * raised, self._per_mw * lowered
 
     def raising(self, *lags: int, factor: Array | float = 1.0) -> list[Term]:
         return self._terms("up", "down", lags, factor)
@@ -61,5 +77,5 @@ class Calls:
         return self._terms("down", "up", lags, factor)
 
     def _terms(self, same: str, opposite: str, lags: Sequence[int], factor: Array | float) -> list[Term]:
-        sides = ((same, self._same), (opposite, self._opposite))
+        sides = list(zip((same, opposite), self.moves(1.0, 0.0), strict=True))
         return [(kind, lag, factor * per_mw) for lag in lags for kind, per_mw in sides if per_mw.any()]

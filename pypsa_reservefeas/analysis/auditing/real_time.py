@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged, mw
 from pypsa_reservefeas.analysis.auditing.solution import Solution
-from pypsa_reservefeas.problem import Fleet
+from pypsa_reservefeas.problem import Fleet, Storage, Stores
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 
@@ -21,7 +21,7 @@ def check_solution(solution: Solution) -> Iterator[Excess]:
     yield Excess("shedding", "Load", loads.names, np.maximum(-shed, shed - sheddable))
     yield from _fleet(generators, output, "availability")
     yield from _fleet(problem.links, solution.result("Link", "p0"), "link_limit")
-    yield _storage_balance(solution)
+    yield from (_storage_balance(solution, s) for s in (problem.storage, problem.stores))
     yield from _grid(solution)
 
 
@@ -37,18 +37,23 @@ def _fleet(fleet: Fleet, output: Array, rule: str) -> Iterator[Excess]:
         yield Excess("plant_ramp", c, names, excess * plant)
 
 
-def _storage_balance(solution: Solution) -> Excess:
-    s, hours = solution.plan.problem.storage, solution.plan.problem.storage_hours
-    level, stored, dispatched, spilled = (
-        solution.result("StorageUnit", key) for key in ("state_of_charge", "p_store", "p_dispatch", "spill")
-    )
+def _storage_balance(solution: Solution, s: Storage | Stores) -> Excess:
+    problem, hours = solution.plan.problem, solution.plan.problem.storage_hours
+    if isinstance(s, Storage):
+        stored, dispatched, spilled = (
+            solution.result(s.component, x) for x in ("p_store", "p_dispatch", "spill")
+        )
+        gained = s.efficiency_store * stored - dispatched / s.efficiency_dispatch + s.inflow - spilled
+    else:
+        gained = -solution.result(s.component, "p")
+    level = solution.level(s)
     kept = (1 - s.standing_loss) ** hours * np.roll(level, 1, axis=1)
-    gained = s.efficiency_store * stored - dispatched / s.efficiency_dispatch + s.inflow - spilled
     first = np.arange(level.shape[1])[:, None] == 0
-    # A cycle may have been closed over a longer or a shorter run of snapshots than the schedule's.
-    open_ended = first & (s.cyclic | (solution.plan.problem.snapshots[0] != solution.n.snapshots[0]))
-    mismatch = np.where(first, s.initial, kept) + hours * gained - level
-    return Excess("storage_balance", "StorageUnit", s.names, np.abs(mismatch) * ~open_ended)
+    mismatch = np.where(first & ~s.cyclic, s.initial, kept) + hours * gained - level
+    # A cycle may have been closed over a longer run of snapshots than the schedule's.
+    partial = len(problem.snapshots) < len(solution.n.snapshots)
+    open_ended = first & ((s.cyclic & partial) | solution.initial_overwritten(s))
+    return Excess("storage_balance", s.component, s.names, np.abs(mismatch) * ~open_ended)
 
 
 def at_buses(power: Array, bus: Array, count: int) -> Array:

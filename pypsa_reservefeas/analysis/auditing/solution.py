@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pypsa
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.data import Array, Storage, Stores
 from pypsa_reservefeas.problem.stored import holds_results, solved_since, stored_record
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.schedule.arrays import Plan
@@ -43,6 +43,15 @@ class Solution:
     def handed_over(self, output: Array, scheduled: Array) -> Array:
         """Return the output as the next snapshot saw it."""
         return np.where(np.roll(self.seams, -1, axis=1), scheduled, output)
+
+    def level(self, s: Storage | Stores) -> Array:
+        return self.result(s.component, "state_of_charge" if isinstance(s, Storage) else "e")
+
+    def initial_overwritten(self, s: Storage | Stores) -> Array:
+        """Return whose initial level PyPSA's rolling horizon has replaced by that before a later window."""
+        before_seam = np.roll(self.seams, -1, axis=1)
+        same = np.isclose(self.level(s), s.initial, rtol=0, atol=1e-9) & before_seam
+        return same[:, :-1].all(axis=0).any(axis=0)
 
     @property
     def shed(self) -> Array:

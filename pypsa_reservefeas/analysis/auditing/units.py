@@ -45,9 +45,7 @@ class Envelope:
 
     def moves(self, up: Array, down: Array) -> tuple[Array, Array]:
         """Return how far reserves at the bus raise the units' own output, and how far they lower it."""
-        gain = self.fleet.gain
-        per_mw = np.divide(1.0, np.abs(gain), out=np.zeros(gain.shape), where=gain != 0)
-        return per_mw * np.where(gain > 0, up, down), per_mw * np.where(gain > 0, down, up)
+        return self.calls.moves(up, down)
 
     def _ramp(self, limit: Array, twin: Array) -> Array:
         """PyPSA takes a missing limit as 1 if its twin is given, and as none otherwise."""
@@ -63,6 +61,7 @@ class Envelope:
         yield from self._swings(now, left)
         for j in range(1, min(lookahead, self.on.shape[1]) + 1):
             yield from self.consecutive(scheduled, j)
+        yield from self._begun_earlier(lookahead)
 
     def without_output(self) -> Iterator[Limit]:
         """Where the output isn't known, the two reserves must still fit into the range together."""
@@ -76,26 +75,50 @@ class Envelope:
         yield Limit("ramp_up", "swing", self.calls.raising(0) + self.calls.lowering(1), _only(active, up))
         yield Limit("ramp_down", "swing", self.calls.raising(1) + self.calls.lowering(0), _only(active, down))
 
+    def _call_range(self) -> tuple[Array, Array, Array]:
+        """Return the least and the most output for calls that add up, and where an outage ends them."""
+        unable = (self.gmax < self.gmin) | ((self.gmax == 0) & (self.gmin == 0))
+        if self.fleet.component != "Generator":
+            return self.gmin, self.gmax, unable
+        # One schedule serves all scenarios, so the narrowest range counts.
+        gmin = np.where(self.out, -np.inf, self.gmin).max(axis=0, keepdims=True)
+        gmax = np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True)
+        return gmin, gmax, (unable & ~self.out).any(axis=0, keepdims=True)
+
+    def _restarted(self, count: int) -> Array:
+        """Each start in the last `count` snapshots brings the whole range that the unit then has."""
+        gmin, gmax, _ = self._call_range()
+        return sum(lagged((gmax - gmin.clip(max=0)).clip(min=0) * self.start, k) for k in range(count))
+
     def consecutive(self, scheduled: Array, j: int) -> Iterator[Limit]:
         """Reserve called from `j` snapshots ago until now adds up, on top of what was scheduled then."""
-        gmin, gmax, out = self.gmin, self.gmax, self.out
-        if (
-            self.fleet.component == "Generator"
-        ):  # one schedule serves all scenarios: the narrowest range counts
-            gmin = np.where(out, -np.inf, gmin).max(axis=0, keepdims=True)
-            gmax = np.where(out, np.inf, gmax).min(axis=0, keepdims=True)
-            out = np.zeros(gmax.shape, bool)
+        gmin, gmax, outage = self._call_range()
+        carried = self.fleet.earlier("least", 1)[:1, :1], self.fleet.earlier("most", 1)[:1, :1]
+        floor, ceiling = (
+            np.where(np.isnan(c), g[:, :1], c) for c, g in zip(carried, (gmin, gmax), strict=True)
+        )
+        outage_before = (ceiling < floor) | ((ceiling == 0) & (floor == 0))
         ran = self.known & self.fleet.was_on
-        least = lagged(gmin, j, np.where(ran, np.minimum(gmin[:, :1], self.low_before), gmin[:, :1]))
-        most = lagged(gmax, j, np.where(ran, np.maximum(gmax[:, :1], self.high_before), gmax[:, :1]))
+        least = lagged(gmin, j, np.where(ran, np.minimum(floor, self.low_before), floor))
+        most = lagged(gmax, j, np.where(ran, np.maximum(ceiling, self.high_before), ceiling))
         on, starts = lagged(self.on, j, self.fleet.was_on), sum(lagged(self.start, k) for k in range(j))
-        started = (most - np.minimum(least, 0)) * starts
+        unbroken = ~np.any([lagged(outage, k, outage_before) for k in range(1, j + 1)], axis=0)
         applies = (self.position >= j) | ((self.position == j - 1) & self.known)
-        applies = applies & self.fleet.is_unit & ~lagged(out, j, out[:, :1]) & (on + starts > 0)
-        up = most * on + started - lagged(scheduled, j, self.high_before)
-        down = lagged(scheduled, j, self.low_before) - least * on + started
+        applies = applies & self.fleet.is_unit & unbroken & (on + starts > 0)
+        up = most * on + self._restarted(j) - lagged(scheduled, j, self.high_before)
+        down = lagged(scheduled, j, self.low_before) - least * on + self._restarted(j)
         yield Limit("sustain_up", "consecutive", self.calls.raising(*range(j + 1)), _only(applies, up))
         yield Limit("sustain_down", "consecutive", self.calls.lowering(*range(j + 1)), _only(applies, down))
+
+    def _begun_earlier(self, lookahead: int) -> Iterator[Limit]:
+        """A call that began further back than the initial reserves has only the room that it left."""
+        unbroken = np.cumsum(self._call_range()[2], axis=1) == 0
+        for way, terms in (("up", self.calls.raising), ("down", self.calls.lowering)):
+            for lag, room in enumerate(self.fleet.earlier(f"room_{way}")[0, :lookahead], start=1):
+                reach = min(lookahead - lag + 1, self.on.shape[1])
+                if (applies := unbroken & (self.position < reach) & ~np.isnan(room)).any():
+                    left = _only(applies, room + self._restarted(reach))
+                    yield Limit(f"sustain_{way}", "consecutive", terms(*range(reach)), left)
 
     def locked(self) -> tuple[Array, Array]:
         """Return where the minimum times keep each unit on, and where they keep it off."""
@@ -107,7 +130,7 @@ class Envelope:
             found.append(np.minimum(carried + recent, 1) * fleet.committable)
         return found[0], found[1]
 
-    def offline_limits(self, lookahead: int) -> Iterator[Limit]:
+    def offline_limits(self, lookahead: int, pending: Array) -> Iterator[Limit]:
         """A quick-start unit that may start offers what its start-up ramp reaches, if it can run there."""
         gain = self.fleet.gain.min(axis=0, keepdims=True).clip(min=0)
         most = np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True).clip(min=0)
@@ -117,7 +140,12 @@ class Envelope:
         one = np.ones((1, 1, 1))
         yield Limit("quick_start", "range", [("offline", 0, one)], gain * reach * ready)
         calls = [("offline", lag, one) for lag in range(min(lookahead + 1, self.on.shape[1]))]
-        yield Limit("sustain_offline", "consecutive", calls, gain * most.max(axis=1, keepdims=True))
+        yield Limit(
+            "sustain_offline",
+            "consecutive",
+            calls,
+            (gain * most.max(axis=1, keepdims=True) - pending).clip(min=0),
+        )
 
 
 def _only(where: Array, room: Array) -> Array:

@@ -22,7 +22,7 @@ from pypsa_reservefeas.rules import Rules
 
 _OPTIONS = ("level", "lookahead", "reserves", "redispatch_cost", "shedding_cost", "firm_renewables")
 _COLUMNS = re.compile(
-    r"reserve_provider|reserve_.+_(cost|max)|reserve_(up|down)_init|redispatch_cost|quick_start"
+    r"reserve_provider|reserve_.+_(cost|max)|reserve_(up|down)_init|redispatch_cost|quick_start|carried_.+"
     r"|(bus|efficiency|delay|cyclic_delay)\d+"
 )
 _SIZED = "component names size scale extendable size_max min_pu max_pu"

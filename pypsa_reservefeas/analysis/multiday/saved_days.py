@@ -16,6 +16,17 @@ from pypsa_reservefeas.schedule import Schedule
 VERSION = 2
 
 
+def is_version_1(folder: PathLike | None, number: int) -> bool:
+    """Tell whether a day was saved by the release that began each day with the expected state alone."""
+    if folder is None:
+        return False
+    try:
+        label = json.loads((Path(folder).expanduser() / f"day-{number:03d}.json").read_bytes())
+        return bool(label["format_version"] == 1)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 @dataclass(frozen=True)
 class SavedDay:
     path: Path

@@ -15,13 +15,13 @@ from pypsa_reservefeas.cli.inputs.known_names import Names
 from pypsa_reservefeas.cli.inputs.named_table import NamedTable
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.table.dates import usual_step
+from pypsa_reservefeas.problem.providers import HOLDERS
 from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.matching import IDLE, spare_columns, spare_note
 
 logger = logging.getLogger(__name__)
 TABLES = ("status", "dispatch", "reserve_up", "reserve_down", "held", "link_status", "shortfall")
-HOLDERS = ("Generator", "Link", "StorageUnit")
 
 
 def as_tables(schedule: Schedule) -> dict[str, pd.DataFrame]:
