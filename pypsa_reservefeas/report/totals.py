@@ -27,3 +27,16 @@ def unit_totals(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:
     )
     totals.insert(1, "energy_mwh", by_asset(Generator=schedule.dispatch).mul(hours, axis=0).sum())
     return totals.rename_axis(["component", "name"]).fillna({"reserve_up_mwh": 0, "reserve_down_mwh": 0})
+
+
+def carrier_totals(n: pypsa.Network, schedule: Schedule) -> pd.DataFrame:
+    """Return the totals of `unit_totals` by carrier, with the count of units and of those that run."""
+    units = unit_totals(n, schedule)
+    carriers = {
+        component: n.components[component].static["carrier"].groupby(level=-1).first()
+        for component in units.index.unique("component")
+    }
+    carrier = pd.concat(carriers).reindex(units.index).fillna("").replace("", "other")
+    running = (units["hours_on"] > 0) | (units["energy_mwh"].abs() > 1e-6)
+    totals = units.assign(units=1, running=running).groupby(carrier.rename("carrier")).sum()
+    return totals.sort_values("energy_mwh", ascending=False)

@@ -109,9 +109,16 @@ class Schedule:
         write_fields(vars(self), path)
 
     def summary(self) -> dict[str, Any]:
-        """Return the objective, its parts and how the solve ended, as values that JSON can hold."""
+        """Return the objective, its parts, the MWh lost and how the solve ended, as plain values."""
         keys = ("objective", "bound", "gap", "termination", "method", "seconds")
-        return {**{key: getattr(self, key) for key in keys}, "costs": self.costs.to_dict()}
+        totals = (
+            self.expected_mwh.sum().reindex(["shed", "spilled", "curtailed", "shortfall"]).add_suffix("_mwh")
+        )
+        return {
+            **{key: getattr(self, key) for key in keys},
+            **totals.to_dict(),
+            "costs": self.costs.to_dict(),
+        }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return each table that isn't empty, by name."""

@@ -55,7 +55,10 @@ def without_code(page):
 def test_the_page_leads_with_the_answer_and_ends_with_the_recipe(report):
     page = without_code(report.read_text("utf-8"))
     labels = re.findall("<dt>(.*?)</dt>", page[: page.index("</header>")])
-    assert labels == ["Expected cost", "Gap", "Undeliverable reserve", "Cost of the rules"]
+    assert labels == [
+        *("Expected cost", "Gap", "Undeliverable reserve", "Cost of the rules"),
+        *("Load shed", "Wind and sun curtailed"),
+    ]
     recipe = html.unescape(page[page.index('<section id="repeat">') :])
     assert all(words in recipe for words in ('level = "full"', "gap = 0.001", "grid.nc", "highspy"))
     assert not re.search(r"""(src|href)=["'](?!#|data:)""", page)

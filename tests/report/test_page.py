@@ -1,6 +1,7 @@
 import io
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from rich.console import Console
 
@@ -18,7 +19,17 @@ def cost_of(ruled, free):
 
 def test_the_cost_of_the_rules_comes_with_its_proven_range():
     fact = cost_of((1100, 1090), (1000, 995)).fact()
-    assert (fact.value, fact.detail) == ("100", "+10.0%, proven 90 to 105")
+    assert (fact.value, fact.detail) == ("100", "proven 90 to 105")
+
+
+def test_the_sentence_gives_money_first_and_says_what_each_share_is_of():
+    free = replace(
+        grid.schedule(), objective=1000, bound=1000, costs=pd.Series({"energy": 60, "redispatch": 940})
+    )
+    assert RulesCost.of(replace(free, objective=1007.5, bound=1007.5), free).sentence() == (
+        "The rules cost 7.50, which is 0.75% of the expected cost without them. "
+        "That total is 94.0% redispatch surcharge; the rules add 12.5% to the other costs."
+    )
 
 
 @pytest.mark.parametrize("ruled", [(1004, 990), (998, 990)])

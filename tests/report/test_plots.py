@@ -66,7 +66,7 @@ def test_reserves_sum_the_products_and_include_storage():
     figure = rf.plot.reserves(
         n, replace(grid.schedule(), held=pd.DataFrame(held, grid.HOURS), options=rules.to_dict())
     )
-    assert (values(figure, "gas (storage)"), values(figure, "gas")) == ([[7] * 4], [[3] * 4])
+    assert (values(figure, "gas (storage)"), values(figure, "gas")[0]) == ([[7] * 4], [3] * 4)
 
 
 def test_the_commitment_chart_follows_the_status(n):

@@ -42,6 +42,11 @@ class Audit(Result):
         return self.violations.empty
 
     @property
+    def hours(self) -> pd.Series:
+        """The length of each snapshot."""
+        return pd.Series(self._plan.problem.hours[0, :, 0], self._plan.problem.snapshots)
+
+    @property
     def reserve_by_unit(self) -> pd.Series:
         """MWh of reserve bought from each unit that holds any, up and down together."""
         hours, holdings = self._plan.problem.hours, self._plan.holdings

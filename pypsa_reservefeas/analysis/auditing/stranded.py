@@ -62,21 +62,35 @@ class Grid:
             called, allowed = np.broadcast_arrays(self._called(product, shares), limit)
             for t in np.flatnonzero((np.abs(called) > allowed + tolerance).any(axis=(0, 2))):
                 units = np.flatnonzero(held[t])
-                fed = np.eye(len(self.laws.island))[self.bus[units], None]
-                relief = self._sent(fed, shares[:, t]) * (1 if product.direction == "up" else -1)
-                lost = _least_withdrawal(relief, called[:, t], allowed[:, t], held[t, units])
+                lost = self._least_withdrawal(
+                    product, units, held[t, units], shares[:, t], called[:, t], allowed[:, t]
+                )
                 rows += [
                     (t, product.name, *labels[i], x) for i, x in zip(units, lost, strict=True) if x > NOISE
                 ]
         return by_snapshot(problem, rows, ["product", "component", "name"])
 
-
-def _least_withdrawal(relief: Array, called: Array, limit: Array, held: Array) -> Array:
-    """`relief` is (unit, scenario, branch): how much less flows for each MW withdrawn."""
-    relief = np.broadcast_to(relief, (len(held), *called.shape)).reshape(len(held), -1).T
-    rows, room = np.concatenate([-relief, relief]), np.concatenate([limit - called, limit + called]).ravel()
-    binding = rows.clip(min=0) @ held > room
-    return solve_lp(np.ones(len(held)), rows[binding], room[binding], held)
+    def _least_withdrawal(
+        self, product: Product, units: Array, held: Array, shares: Array, called: Array, limit: Array
+    ) -> Array:
+        """`called` and `limit` are (scenario, branch). A branch gets a row only once it is overloaded."""
+        problem, bus, sign = self.plan.problem, self.bus[units], 1 if product.direction == "up" else -1
+        shares = np.broadcast_to(shares, (len(called), shares.shape[1]))
+        lost, flow, listed = np.zeros(len(units)), called, np.zeros((2, *called.shape), bool)
+        rows, room = np.zeros((0, len(units))), np.zeros(0)
+        while True:
+            excess = np.where(listed, 0, np.array([flow, -flow]) - limit)
+            side, branch = np.nonzero(excess.max(axis=1) > NOISE)
+            if not len(branch):
+                return lost
+            scenario, way = excess.argmax(axis=1)[side, branch], 1 - 2 * side
+            listed[side, scenario, branch] = True
+            factors = self.laws.factors(branch)
+            relief = sign * (factors - _island_sums(problem, factors * shares[scenario]))[:, bus]
+            rows = np.concatenate([rows, -way[:, None] * relief])
+            room = np.concatenate([room, limit[scenario, branch] - way * called[scenario, branch]])
+            lost = solve_lp(np.ones(len(units)), rows, room, held)
+            flow = called - sign * self._sent(np.bincount(bus, lost, len(problem.buses)), shares)
 
 
 def _load_shares(problem: Problem, zone: Array) -> Array:

@@ -5,8 +5,9 @@ from typing import Any
 
 import pypsa
 
-from pypsa_reservefeas import analysis
+from pypsa_reservefeas import analysis, hook
 from pypsa_reservefeas.analysis.comparison.compare_cases import GAP
+from pypsa_reservefeas.analysis.operation import operation
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.report.pages.compare_page import compare_page
@@ -28,9 +29,13 @@ def work(flags: Mapping[str, Any]) -> Outcome:
     results = {f"schedule-{case}.nc": schedule.to_netcdf for case, schedule in found.schedules.items()}
     code = Exit.after(*(schedule.termination for schedule in found.schedules.values()))
     summary = {"cases": found.table.to_dict("index")}
-    return job.finish(
-        code, rules, compare_page(subject, n, found), summary, {**results, "comparison.csv": found.table}
-    )
+    operated = None
+    if job.outputs.report is not None:
+        solved = hook.copy_network(n)
+        hook.apply_schedule(solved, found.schedules["full"])
+        operated = operation(solved, found.schedules["full"])
+    page = compare_page(subject, n, found, operated)
+    return job.finish(code, rules, page, summary, {**results, "comparison.csv": found.table})
 
 
 def _unseen(job: Job) -> pypsa.Network | None:

@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
-import pypsa
-
 from pypsa_reservefeas import analysis, defaults, hook
+from pypsa_reservefeas.analysis.operation import operation
 from pypsa_reservefeas.api import ReserveFeasibility, solve
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
@@ -17,7 +15,6 @@ from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.report.pages.run_page import run_page
 from pypsa_reservefeas.report.pages.sections import Audited, RulesCost
 from pypsa_reservefeas.report.totals import unit_totals
-from pypsa_reservefeas.schedule import Schedule
 
 FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs", "units", "capacity"))]
 
@@ -42,9 +39,9 @@ def work(flags: Mapping[str, Any]) -> Outcome:
         except (NoScheduleError, KeyboardInterrupt):
             logger.warning("Level none stopped before it had a schedule, so the rules' cost is unknown.")
 
-    summary = {**_figures(schedule), "audit": audit.summary(), "baseline": None, "rules_cost": None}
+    summary = {**schedule.summary(), "audit": audit.summary(), "baseline": None, "rules_cost": None}
     if baseline is not None:
-        summary["baseline"] = {**_figures(baseline[0]), "audit": baseline[1].summary()}
+        summary["baseline"] = {**baseline[0].summary(), "audit": baseline[1].summary()}
         summary["rules_cost"] = asdict(RulesCost.of(schedule, baseline[0]))
     tables = as_tables(schedule) | {
         "costs": schedule.costs.rename_axis("kind").rename("cost"),
@@ -52,17 +49,12 @@ def work(flags: Mapping[str, Any]) -> Outcome:
         "capacity": schedule.capacity.rename("capacity"),
     }
     results = {f"{key}.csv": table for key, table in tables.items() if not table.empty}
-    results |= {"schedule.nc": schedule.to_netcdf, "network.nc": lambda path: _save(n, schedule, path)}
-    page = run_page(subject, n, (schedule, audit), baseline)
+    results |= {"schedule.nc": schedule.to_netcdf}
+    operated = None
+    if job.outputs.folder is not None or job.outputs.report is not None:
+        solved = hook.copy_network(n)
+        hook.apply_schedule(solved, schedule)
+        results["network.nc"] = solved.export_to_netcdf
+        operated = None if job.outputs.report is None else operation(solved, schedule)
+    page = run_page(subject, n, (schedule, audit), baseline, operated)
     return job.finish(Exit.after(schedule.termination), rules, page, summary, results)
-
-
-def _figures(schedule: Schedule) -> dict[str, Any]:
-    keys = ("objective", "bound", "gap", "termination", "method", "seconds")
-    return {**{key: getattr(schedule, key) for key in keys}, "costs": schedule.costs.to_dict()}
-
-
-def _save(n: pypsa.Network, schedule: Schedule, path: Path) -> None:
-    solved = hook.copy_network(n)
-    hook.apply_schedule(solved, schedule)
-    solved.export_to_netcdf(path)

@@ -58,7 +58,8 @@ def audit_page(
     rules = broken.groupby("rule", sort=False)["excess_mw"].agg(["size", "max"]).reset_index()
     rules["meaning"] = rules["rule"].map(analysis.RULES)
     verdict = "keeps every rule" if audit.ok else f"has {count(len(broken), 'violation')}"
-    answer = f"The schedule {verdict} at level full, and {delivery(audit)}."
+    reserve = "it states no reserve" if possible is not None and not audit.reserve_mwh else delivery(audit)
+    answer = f"The schedule {verdict} at level full, and {reserve}."
     detail = "of any rule" if audit.ok else f"of {count(len(rules), 'rule')}"
     facts = [
         Fact("Violations", f"{len(broken):,}", detail, "good" if audit.ok else "bad"),
@@ -76,7 +77,8 @@ def audit_page(
         sections.append(Section("Violations", "A rule over several snapshots is listed at the last.", tables))
     if audit.undeliverable_mwh:
         causes = {cause: (CAUSES[cause][0], amount) for cause in audit.by_cause.index[audit.by_cause > 0]}
-        units = audit.by_unit[audit.by_unit.sum(axis=1) > 0].rename_axis("name").reset_index()
+        lost = audit.by_unit.sum(axis=1).sort_values(ascending=False, kind="stable")
+        units = audit.by_unit.loc[lost.index[lost > 0]].rename_axis("name").reset_index()
         by_unit = table("Undeliverable reserve (MWh)", units, {"name": ("Unit", str), **causes})
         sections.append(
             Section(
@@ -93,7 +95,8 @@ def audit_page(
                 "of the requirements, in all snapshots at once",
                 "good" if possible.coverage > 1 - 1e-6 else "bad",
             )
-            facts[1] = Fact("Room for reserve", percent(possible.coverage), detail, tone)
+            facts = facts if audit.reserve_mwh else facts[:1]
+            facts.append(Fact("Room for reserve", percent(possible.coverage), detail, tone))
     figures = (plot.dispatch, plot.commitment, plot.reserves)
     sections += bands(n, {"": (schedule, audit)})
     sections.append(

@@ -1,5 +1,6 @@
 """The page of `reservefeas compare`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ from pypsa_reservefeas.report.page import (
     table,
     tenths,
 )
+from pypsa_reservefeas.report.pages.operation_sections import loss_facts, operation_sections
 from pypsa_reservefeas.report.pages.sections import (
     STOPS,
     RulesCost,
@@ -35,6 +37,7 @@ from pypsa_reservefeas.report.pages.sections import (
 
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis.comparison import Comparison
+    from pypsa_reservefeas.analysis.operation import Operation
 
 CASE: Columns = {"label": ("Case", str)}
 COSTS: Columns = {
@@ -52,7 +55,7 @@ SCHEDULES: Columns = {
     "reserve_units": ("Units with reserve", number),
     "reserve_mwh": ("Reserve (MWh)", number),
     "undeliverable_mwh": ("Undeliverable (MWh)", amount),
-    "undeliverable_share": ("Share", percent),
+    "undeliverable_share": ("Share of the reserve", percent),
 }
 UNSEEN: Columns = {
     **CASE,
@@ -64,7 +67,7 @@ UNSEEN: Columns = {
 }
 
 
-def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
+def compare_page(subject: str, n: pypsa.Network, found: "Comparison", operation: "Operation | None") -> Page:
     schedules, audits = found.schedules, found.audits
     full, cost = schedules["full"], RulesCost.of(schedules["full"], schedules["none"])
     answer = (
@@ -76,6 +79,7 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         *cost_facts(full, "level full, "),
         undeliverable_fact(audits["full"], without),
         cost.fact(),
+        *loss_facts(full),
     ]
     rows = _worded(found.table)
     with_schedule = rows.drop("foresight", errors="ignore")
@@ -109,6 +113,10 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison") -> Page:
         ),
         Section(
             "Undeliverable", "When and where the reserve fails. No MW counts twice.", [Charts(losses, "Case")]
+        ),
+        *(
+            replace(section, title=f"{section.title}, at level full")
+            for section in operation_sections(n, full, operation)
         ),
         *bands(n, {LABELS[case]: (schedules[case], audits[case]) for case in ("none", "full")}),
         Section("Schedules", "The reserves, dispatch and commitment of each case.", [Charts(views, "Case")]),

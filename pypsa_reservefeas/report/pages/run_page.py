@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pypsa
@@ -20,6 +21,7 @@ from pypsa_reservefeas.report.page import (
     table,
     tenths,
 )
+from pypsa_reservefeas.report.pages.operation_sections import loss_facts, operation_sections
 from pypsa_reservefeas.report.pages.sections import (
     Audited,
     RulesCost,
@@ -31,9 +33,13 @@ from pypsa_reservefeas.report.pages.sections import (
     undeliverable_fact,
 )
 from pypsa_reservefeas.report.plot.colours import KINDS
-from pypsa_reservefeas.report.plot.schedule_plots import ROOMY
-from pypsa_reservefeas.report.totals import by_asset, unit_totals
+from pypsa_reservefeas.report.plot.schedule_plots import LARGE, ROOMY
+from pypsa_reservefeas.report.totals import by_asset, carrier_totals, unit_totals
 from pypsa_reservefeas.schedule import Schedule
+
+if TYPE_CHECKING:
+    from pypsa_reservefeas.analysis import Audit
+    from pypsa_reservefeas.analysis.operation import Operation
 
 WIDEST_STRIP = 48
 UNIT_COLUMNS: Columns = {
@@ -44,9 +50,22 @@ UNIT_COLUMNS: Columns = {
     "reserve_up_mwh": ("Reserve up (MWh)", tenths),
     "reserve_down_mwh": ("Reserve down (MWh)", tenths),
 }
+CARRIER_COLUMNS: Columns = {
+    "carrier": ("Carrier", str),
+    "units": ("Units", number),
+    "running": ("Of them run", number),
+    **{key: (UNIT_COLUMNS[key][0], number) for key in ("energy_mwh", "reserve_up_mwh", "reserve_down_mwh")},
+}
+MOST_OF_MANY = 25
 
 
-def run_page(subject: str, n: pypsa.Network, solved: Audited, baseline: Audited | None) -> Page:
+def run_page(
+    subject: str,
+    n: pypsa.Network,
+    solved: Audited,
+    baseline: Audited | None,
+    operation: "Operation | None" = None,
+) -> Page:
     """Return the page of a schedule. `baseline` is the same study at level `none`."""
     schedule, audit = solved
     level = schedule.options["level"]
@@ -60,19 +79,27 @@ def run_page(subject: str, n: pypsa.Network, solved: Audited, baseline: Audited 
         if audit.reserve_mwh:
             answer += f" Without the feasibility rules, {delivery(baseline[1])}."
         answer += f" {cost.sentence()}"
+    facts += loss_facts(schedule)
     units = _units(n, schedule)
+    many = len(schedule.status.columns) + len(schedule.link_status.columns) > LARGE
     sections = [
         Section(
             "Dispatch",
             "The day-ahead output that all scenarios share. In each, redispatch makes up the rest.",
             [chart(partial(plot.dispatch, n, schedule))],
         ),
-        Section("Commitment", "Coloured where a unit is on.", [chart(partial(plot.commitment, n, schedule))]),
+        *operation_sections(n, schedule, operation),
+        Section(
+            "Commitment",
+            "How many units of each carrier are on." if many else "Coloured where a unit is on.",
+            [chart(partial(plot.commitment, n, schedule))],
+        ),
         Section(
             "Reserves",
             "Who holds the reserve in each snapshot.",
             [chart(partial(plot.reserves, n, schedule)), *units],
         ),
+        *_undeliverable(audit),
         *bands(n, schedules),
         Section(
             "Cost",
@@ -85,9 +112,6 @@ def run_page(subject: str, n: pypsa.Network, solved: Audited, baseline: Audited 
             [chart(partial(plot.convergence, schedule))],
         ),
     ]
-    if audit.undeliverable_mwh:
-        text = "What the audit finds at level full. No MW counts twice."
-        sections.insert(3, Section("Undeliverable", text, [chart(partial(plot.undeliverable, audit))]))
     size = scope(n, schedule, f"level {level}")
     warnings = cautions(*solved)
     if level == "full" and not audit.ok:
@@ -97,10 +121,23 @@ def run_page(subject: str, n: pypsa.Network, solved: Audited, baseline: Audited 
     return Page("Day-ahead schedule", subject, size, answer, facts, sections, warnings)
 
 
+def _undeliverable(audit: "Audit") -> list[Section]:
+    text = "What the audit finds at level full. No MW counts twice."
+    section = Section("Undeliverable", text, [chart(partial(plot.undeliverable, audit))])
+    return [section] if audit.undeliverable_mwh else []
+
+
 def _units(n: pypsa.Network, schedule: Schedule) -> list[Table]:
     """Return the table of units for the page, and one for the terminal that draws the commitment as text."""
     totals = unit_totals(n, schedule)
     totals["label"] = [name + KINDS[component] for component, name in totals.index]
+    if len(totals) > LARGE:
+        held = totals["reserve_up_mwh"] + totals["reserve_down_mwh"]
+        most = totals.loc[held.sort_values(ascending=False, kind="stable").index]
+        return [
+            table("Units by carrier", carrier_totals(n, schedule).reset_index(), CARRIER_COLUMNS),
+            table("The units that hold the most reserve", most, UNIT_COLUMNS, MOST_OF_MANY, where="html"),
+        ]
     idle = (totals.select_dtypes("number").fillna(0).abs() < 1e-6).all(axis=1) & (len(totals) > ROOMY)
     totals, caption = totals[~idle], f"Units ({idle.sum()} more stay idle)" if idle.any() else "Units"
     for_page = table(caption, totals, UNIT_COLUMNS, where="html")
@@ -127,7 +164,7 @@ def _costs(schedule: Schedule, baseline: Schedule | None) -> Table:
     columns: Columns = {
         "kind": ("Kind", str.capitalize),
         "cost": ("Cost", money),
-        "share": ("Share", percent),
+        "share": ("Share of the total", percent),
         "none": ("At level none", money),
         "difference": ("Difference", partial(money, sign="+")),
     }

@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_reservefeas.report import plot
 from pypsa_reservefeas.report.page import Charts, Fact, Section, amount, count, moment, percent
+from pypsa_reservefeas.report.pages.operation_sections import energy
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ class RulesCost:
     at_least: float
     at_most: float
     resolved: bool
+    redispatch_share: float  # of the expected cost at level none, which `share` is a share of
+    share_of_other_costs: float
 
     @classmethod
     def of(cls, ruled: Schedule, free: Schedule) -> "RulesCost":
@@ -40,22 +43,43 @@ class RulesCost:
         difference = ruled.objective - free.objective
         at_least, at_most = max(ruled.bound - free.objective, 0.0), max(ruled.objective - free.bound, 0.0)
         exact = at_most - at_least <= 1e-7 * abs(ruled.objective)
-        share = difference / abs(free.objective) if free.objective else math.nan
-        return cls(difference, share, at_least, at_most, exact or at_least > 0)
+        redispatch = float(free.costs.get("redispatch", 0.0))
+        return cls(
+            difference,
+            _share(difference, free.objective),
+            at_least,
+            at_most,
+            resolved=exact or at_least > 0,
+            redispatch_share=_share(redispatch, free.objective),
+            share_of_other_costs=_share(difference, free.objective - redispatch),
+        )
 
     def fact(self) -> Fact:
         if not self.resolved:
             return Fact("Cost of the rules", f"0 to {amount(self.at_most)}", "within the solver's gaps")
         low, high = amount(self.at_least), amount(self.at_most)
-        proven = f", proven {low} to {high}" if low != high else ""
-        return Fact("Cost of the rules", amount(self.difference), f"{percent(self.share, '+')}{proven}")
+        proven = f"proven {low} to {high}" if low != high else "against level none"
+        return Fact("Cost of the rules", amount(self.difference), proven)
 
     def sentence(self) -> str:
         if not self.resolved:
             return f"The rules cost at most {amount(self.at_most)}; a smaller gap would tell how much."
         if amount(self.difference) == "0":
             return "The rules cost nothing."
-        return f"The rules cost {amount(self.difference)}, or {percent(self.share)}."
+        money = f"The rules cost {amount(self.difference)}"
+        if not math.isfinite(self.share):
+            return f"{money}."
+        share = f"{money}, which is {percent(self.share)} of the expected cost without them."
+        if self.redispatch_share < 0.05:
+            return share
+        return (
+            f"{share} That total is {percent(self.redispatch_share)} redispatch surcharge; "
+            f"the rules add {percent(self.share_of_other_costs)} to the other costs."
+        )
+
+
+def _share(part: float, whole: float) -> float:
+    return part / abs(whole) if whole else math.nan
 
 
 def scope(n: pypsa.Network, schedule: Schedule, *more: str) -> str:
@@ -83,19 +107,25 @@ def cost_facts(schedule: Schedule, which: str = "") -> list[Fact]:
 def undeliverable_fact(audit: "Audit", more: str = "") -> Fact:
     lost = audit.undeliverable_mwh
     share = f"{percent(audit.undeliverable_share)} " if lost else ""
-    detail = f"{share}of {amount(audit.reserve_mwh)} MWh held{more}"
-    return Fact("Undeliverable reserve", f"{amount(lost)} MWh", detail, "bad" if lost else "good")
+    lines = f"; lines strand {amount(audit.stranded_mwh)} MWh" if audit.stranded_mwh else ""
+    detail = f"{share}of {amount(audit.reserve_mwh)} MWh held{more}{lines}"
+    tone = "bad" if lost else "" if lines else "good"
+    return Fact("Undeliverable reserve", f"{amount(lost)} MWh", detail, tone)
 
 
 def delivery(audit: "Audit") -> str:
-    """Say how much of the reserve can be delivered, as a clause."""
+    """Say how much of the reserve can be delivered, by the units and through the lines, as one clause."""
     if not audit.reserve_mwh:
         return "no reserve is held"
     held = f"{amount(audit.reserve_mwh)} MWh of reserve"
+    estimated = "" if audit.solution_checked else "an estimated "
+    lines = f"lines would strand {estimated}{amount(audit.stranded_mwh)} MWh"
     if not audit.undeliverable_mwh:
+        if audit.stranded_mwh:
+            return f"the {held} is within the units' limits, but {lines} of it"
         return f"the units can deliver all {held}"
     lost, share = amount(audit.undeliverable_mwh), percent(audit.undeliverable_share)
-    return f"{lost} of {held} ({share}) can't be delivered"
+    return f"{lost} of {held} ({share}) can't be delivered" + f", and {lines}" * bool(audit.stranded_mwh)
 
 
 def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
@@ -103,16 +133,21 @@ def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
     found = []
     if schedule.termination in STOPS and math.isfinite(schedule.bound):
         found.append(f"The solver {STOPS[schedule.termination]}, so a cheaper schedule may exist.")
+    totals = schedule.expected_mwh.sum()
+    for kind, what in (("shed", "Load is shed"), ("spilled", "Power is spilled")):
+        if totals.get(kind):
+            worst = moment(schedule.expected_mwh[kind].idxmax())
+            found.append(f"{what}: {energy(totals[kind])} MWh are expected, most of all at {worst}.")
     for product, missing in audit.shortfall.items():
         if snapshots := int((missing > 1e-3).sum()):
             found.append(
-                f"Reserve {product!r} falls short in {count(snapshots, 'snapshot')}, "
-                f"by up to {amount(missing.max())} MW."
+                f"Reserve {product!r} falls short by {amount(missing @ audit.hours)} MWh, in "
+                f"{count(snapshots, 'snapshot')} and by up to {amount(missing.max())} MW."
             )
     if audit.stranded_mwh:
         found.append(
-            f"{amount(audit.stranded_mwh)} MWh of reserve would overload a line in some scenario if it were "
-            "called in full. A product with deliverable = true prevents that."
+            "Stranded reserve would overload a line in some scenario if it were called in full. "
+            "A product with deliverable = true prevents that."
         )
     return found
 
@@ -133,7 +168,7 @@ def bands(n: pypsa.Network, schedules: Mapping[str, Audited]) -> list[Section]:
     }
     text = (
         "A unit must be able to reach either edge of its band from wherever a call left it in the snapshot "
-        "before, and to keep up a call. What it can't is red."
+        "before, and to keep up a call. What it can't is red. Triangles mark how far the ramp then reaches."
     )
     which = f" Of {len(names)} units with reserve, these {MOST_BANDS} matter most." * (
         len(names) > MOST_BANDS

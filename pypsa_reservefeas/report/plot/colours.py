@@ -54,9 +54,12 @@ class Looks(dict[tuple[str, str], Look]):
         rest = [member for member in units + plants if member[:2] not in self]
         carriers = list(dict.fromkeys(carrier for *_, carrier in rest))
         colours = _carrier_colours(n, carriers, len(alone))
+        self.colours = {look.group: look.colour for look in self.values()}  # by entry in a legend
+        self.colours |= {carrier or "other": colour for carrier, colour in colours.items()}
+        shade_apart = set(units)
         seen: Counter[str] = Counter()
         for component, name, carrier in sorted(rest, key=lambda member: carriers.index(member[2])):
-            step = SHADES[seen[carrier] % len(SHADES)] if (component, name, carrier) in units else 0
+            step = SHADES[seen[carrier] % len(SHADES)] if (component, name, carrier) in shade_apart else 0
             shade = shaded(colours[carrier], step)
             self[component, name] = Look(name + KINDS[component], shade, carrier or "other")
             seen[carrier] += 1

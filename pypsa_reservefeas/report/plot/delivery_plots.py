@@ -68,9 +68,12 @@ def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | Non
     for edge in ("range_max", "range_min"):
         line = {"color": MUTED, "dash": "dot", "width": 1.2}
         chart.add_trace(steps("Output range", band[edge], line=line, showlegend=edge == "range_max"))
+    # After a band wider than the ramp, no output can be reached from both its edges, and the limits cross.
+    crossed = band["ramp_min"] > band["ramp_max"] + 1e-6
+    highest, lowest = band["ramp_max"].mask(crossed), band["ramp_min"].mask(crossed)
     tighter = {
-        "down": ("Highest the ramp allows", band["ramp_max"].where(band["ramp_max"] < band["range_max"])),
-        "up": ("Lowest the ramp allows", band["ramp_min"].where(band["ramp_min"] > band["range_min"])),
+        "down": ("Highest the ramp allows", highest.where(highest < band["range_max"])),
+        "up": ("Lowest the ramp allows", lowest.where(lowest > band["range_min"])),
     }
     for pointing, (label, limit) in tighter.items():
         if limit.notna().any():
@@ -79,6 +82,11 @@ def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | Non
             chart.add_trace(points(label, limit, mode="markers", marker=marker | outline))
     dots = {"size": 6, "line": {"color": "white", "width": 1}}
     chart.add_trace(points("Scheduled output", output, mode="lines+markers", line_color=INK, marker=dots))
+    if crossed.any():
+        cross = {"symbol": "x", "size": 10, "color": "white", "line": {"color": INK, "width": 1.2}}
+        chart.add_trace(
+            points("The band before is<br>wider than the ramp", output[crossed], mode="markers", marker=cross)
+        )
     chart.update_layout(barmode="overlay", bargap=0.3).update_yaxes(
         title_text="Output (MW)", rangemode="tozero"
     )

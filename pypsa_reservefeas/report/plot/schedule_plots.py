@@ -19,14 +19,23 @@ from pypsa_reservefeas.schedule.decision import reserve_held
 
 ROOMY = 30
 """Up to this many units, the commitment chart has tall rows and shows units that stay off."""
+LARGE = 150
+"""Beyond this many, units are added up by carrier."""
 SMALL = 1e-6
 
 
 def commitment(n: pypsa.Network, schedule: Schedule) -> go.Figure:
-    """Return a row for each committable unit, coloured where it is on."""
+    """Return a row for each committable unit, coloured where it is on. A large fleet is counted instead."""
     looks = Looks(n)
     status = by_asset(Generator=schedule.status, Link=schedule.link_status) > 0.5
     rows = _in_order(looks, status)
+    if len(rows) > LARGE:
+        bars = _stack(1.0 * status, looks, set(), quantity="%{y:,.0f} units")
+        chart = figure("Commitment", 360).add_traces(list(bars))
+        chart.update_yaxes(title_text=f"Units on, of {len(rows):,}").update_layout(
+            legend_traceorder="reversed"
+        )
+        return over_time(chart, schedule.snapshots)
     shown = [key for key in rows if len(rows) <= ROOMY or status[key].any()]
     pitch = 24 if len(shown) <= ROOMY else 12
     chart = figure("Commitment", 140 + pitch * max(len(shown), 2))
@@ -112,17 +121,22 @@ def _in_order(looks: Looks, frame: pd.DataFrame) -> list[tuple[str, str]]:
     return sorted(frame.columns, key=lambda key: place[looks[key]])
 
 
-def _stack(frame: pd.DataFrame, looks: Looks, listed: set[str]) -> Iterator[go.Bar]:
-    """Yield the bars of each legend entry, in which every member keeps its own colour and name."""
+def _stack(
+    frame: pd.DataFrame, looks: Looks, listed: set[str], quantity: str = "%{y:,.1f} MW"
+) -> Iterator[go.Bar]:
+    """Yield the bars of each legend entry. Unless they are many, members keep their colour and name."""
     groups: dict[str, list[tuple[str, str]]] = {}
     for key in _in_order(looks, frame.loc[:, frame.abs().max() > SMALL]):
         groups.setdefault(looks[key].group, []).append(key)
     rank = {group: i for i, group in enumerate(dict.fromkeys(look.group for look in looks.values()))}
     x = times(frame.index)
     for group, keys in groups.items():
-        values = frame[keys].to_numpy().T
+        values, own = frame[keys].to_numpy().T, [looks[key] for key in keys]
+        if frame.shape[1] > LARGE:
+            values = np.array([values.clip(min=0).sum(axis=0), values.clip(max=0).sum(axis=0)])
+            own = [Look(group, looks.colours[group], group)] * 2
         which, when = np.nonzero(np.abs(values) > SMALL)
-        members: list[Look] = [looks[keys[i]] for i in which]
+        members: list[Look] = [own[i] for i in which]
         yield go.Bar(
             x=[x[t] for t in when],
             y=values[which, when],
@@ -133,7 +147,7 @@ def _stack(frame: pd.DataFrame, looks: Looks, listed: set[str]) -> Iterator[go.B
             showlegend=group not in listed,
             marker={"color": [member.colour for member in members], "line_width": 0},
             customdata=[text(member.label) for member in members],
-            hovertemplate="%{customdata}: %{y:,.1f} MW<br>%{x}<extra></extra>",
+            hovertemplate="%{customdata}: " + quantity + "<br>%{x}<extra></extra>",
         )
         listed.add(group)
 
