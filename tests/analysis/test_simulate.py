@@ -1,4 +1,7 @@
 import logging
+import runpy
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -158,6 +161,37 @@ def test_the_next_day_knows_of_a_failure_and_counts_minimum_times_on():
     assert second.status["quick"].tolist() == [1, 1, 1, 1, 0, 0]
 
 
+SLOW_TO_STOP = {"marginal_cost": 10, "p_min_pu": 0.2, "ramp_limit_shut_down": 0.3, "min_up_time": 30}
+
+
+def test_a_failure_after_the_last_step_of_a_day_is_news_to_the_next():
+    n = system(26, 60, cheap=SLOW_TO_STOP, dear={"marginal_cost": 40, "must_run": True})
+    run = simulate(n, finer(n, 30), outages=trip("cheap", "23:45"))
+    assert run.schedules[1].status["cheap"].tolist() == [1, 1]
+    assert run.events[["time", "needed_mw"]].to_numpy().tolist() == [[at("24:00"), 60]]
+
+
+def test_an_outage_from_before_the_start_is_planned_for():
+    spare = {"marginal_cost": 40, "up_time_before": 0, "start_up_cost": 1}
+    n = system(load=60, cheap=SLOW_TO_STOP | {"p_init": 60}, spare=spare)
+    run = simulate(n, finer(n), outages=trip("cheap", "00:00", hours=26).assign(start="2029-12-31"))
+    assert run.schedules[0].status["cheap"].tolist() == [0, 0, 1, 1]
+    assert run.events.empty
+    assert run.days.cost.sum() == pytest.approx(2 * 60 * (40 + 10) + 1)
+
+
+def test_the_flows_are_those_of_pypsas_own_power_flow(case):
+    n, real, rules = case
+    real = real.copy(snapshots=real.snapshots[:8])
+    run = simulate(n, real, rules)
+    assert not run.shed.to_numpy().any()
+    real.generators_t.p_set, real.links_t.p_set = run.dispatch, run.link_dispatch
+    real.storage_units_t.p_set = (run.discharge - run.charge)["StorageUnit"]
+    real.lpf()
+    assert run.flows["Line"].abs().to_numpy().max() > 1
+    assert run.flows["Line"].to_numpy() == pytest.approx(real.lines_t.p0.to_numpy(), abs=1e-6)
+
+
 def test_the_check_finds_what_is_broken():
     slow = {"marginal_cost": 10, "p_min_pu": 0.2, "ramp_limit_up": 0.6, "min_down_time": 2, "min_up_time": 3}
     n = system(load=50, slow=slow)
@@ -255,6 +289,8 @@ def test_policies_and_seeds_run_side_by_side(tmp_path):
         (lambda n, real: n.add("GlobalConstraint", "co2", constant=9, sense="<="), {}, "global constraint"),
         (lambda n, real: n.set_scenarios(["a"]), {}, "network has scenarios"),
         (None, {"horizon": 12}, "24 or more"),
+        (None, {"errors": 0.1}, "Give their count"),
+        (None, {"outages": [trip("unit", "01:00")]}, "A seed in outages"),
         (None, {"outages": 1}, "forced_outage_rate"),
         (None, {"outages": trip("unti", "01:00")}, "Did you mean 'unit'"),
         (None, {"outages": trip("unit", "01:00").assign(start="01/02/2030")}, "Give a time such as"),
@@ -267,3 +303,14 @@ def test_bad_input_is_refused(change, options, message):
         change(n, real)
     with pytest.raises(rf.InputError, match=message):
         rf.simulate(n, real, NO_RESERVE, **options)
+
+
+@pytest.mark.slow
+def test_the_study_script(tmp_path, monkeypatch):
+    flags = ["--starts", "2020-03-04", "--days", "2", "--scenarios", "2", "--policies", "headroom", "full"]
+    monkeypatch.setattr(sys, "argv", ["study", str(write_rts(tmp_path)), str(tmp_path / "study"), *flags])
+    names = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "reserve_study.py"), None, "__main__")
+    cost = names["days"]["cost"]
+    difference = cost["full"].mean() - cost["headroom"].mean()
+    assert len(cost) == 2 * 2
+    assert f"({difference:+,.1f} ± " in names["paired"](names["days"]).at["full", "cost"]

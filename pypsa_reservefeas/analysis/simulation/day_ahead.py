@@ -71,13 +71,13 @@ def write_state(day: pypsa.Network, state: State, machines: Machines, reservoirs
 
 
 def with_outages(n: pypsa.Network, outages: pd.DataFrame) -> pypsa.Network:
-    """Return a copy without the generators that are out already. A repair is announced with the failure.
+    """Return a copy without the generators of these known outages. A repair is announced with the failure.
 
     A unit that must run does so again only once its minimum down time allows.
     """
     day = hook.copy_network(n)
     table = Table(day, "Generator", day.snapshots)
-    out = out_of_service(outages[outages["start"] < day.snapshots[0]], table.names, day.snapshots)
+    out = out_of_service(outages, table.names, day.snapshots)
     committable = table.flag("committable")
     off, least = (table.number(column, 0)[0, 0] for column in ("down_time_before", "min_down_time"))
     waiting = np.arange(len(out))[:, None] < np.where(off > 0, least - off, 0)

@@ -46,8 +46,7 @@ class Run:
     errors: Any
     outages: pd.DataFrame
     window: int
-    gap: float
-    time_limit: float | None
+    solving: dict[str, Any]  # keywords of `solve`
     folder: Path | None
 
     def days(self, client: Any = None) -> Iterator[DayRecord]:
@@ -64,14 +63,17 @@ class Run:
         n, rules = day_ahead.cut(self.network, snapshots), day_ahead.rules_of_day(self.rules, snapshots)
         problem = read_problem(n, rules)
         machines, reservoirs = Machines(problem, self.timeline.ratio), Reservoirs(problem)
-        if state is None:
-            state = State.initial(machines, reservoirs)
-        else:
+        starts = self.outages["start"]
+        seen = self.outages[starts <= self.timeline.operated(day - 1)[-1] if day else starts < steps[0]]
+        outage, already = (
+            np.pad(out_of_service(table, problem.generators.names, steps), ((0, 0), (0, len(problem.links))))
+            for table in (self.outages, seen)
+        )
+        state = state or State.initial(machines, reservoirs).without(already[0], machines)
+        if day or state.failed.any():
             day_ahead.write_state(n, state, machines, reservoirs)
         actual = Conditions.of(read_problem(self.actuals, Rules(reserves=()), steps), problem)
-        outage = out_of_service(self.outages, problem.generators.names, steps)
-        outage = np.pad(outage, ((0, 0), (0, len(problem.links))))
-        known = day_ahead.with_outages(n, self.outages if day else self.outages[:0])
+        known = day_ahead.with_outages(n, seen)
         errors = self._errors(day)
 
         path = mark = None
@@ -123,10 +125,13 @@ class Run:
         return n if errors is None else around_forecast(n, errors, self.scenarios, seed=day)
 
     def _commit(self, n: pypsa.Network, rules: Rules, client: Any) -> Schedule:
-        if self.commit is not None:
-            return self.commit(n, rules)
-        options = {"gap": self.gap, "time_limit": self.time_limit, "client": client, "progress": False}
-        return uninterrupted(api.solve(n, rules, **options))
+        if self.commit is None:
+            return uninterrupted(api.solve(n, rules, **self.solving, client=client, progress=False))
+        if not isinstance(schedule := self.commit(n, rules), Schedule):
+            raise InputError(f"The policy returned a {type(schedule).__name__}. Let it return a Schedule.")
+        if not schedule.snapshots.equals(n.snapshots):
+            raise InputError("The policy's schedule must have the snapshots of the network that it is given.")
+        return uninterrupted(schedule)
 
     def _fingerprint(self, n: pypsa.Network, rules: Rules, errors: Any, *arrays: np.ndarray) -> str:
         if isinstance(errors, pd.DataFrame):

@@ -1,6 +1,5 @@
 """The `Simulation` class."""
 
-import logging
 from functools import cached_property
 from typing import Any
 
@@ -85,11 +84,6 @@ class Simulation(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {key: getattr(self, key) for key in ("days", "events", "outages", "steps")}
 
-    def warn(self, logger: logging.Logger, prefix: str) -> None:
-        """Log what a reader of the costs must know."""
-        for remark in self._remarks():
-            logger.warning("%s%s", prefix, remark)
-
     def _facts(self) -> dict[str, str]:
         total = self.days[HEADLINE].sum()
         called, undelivered = (f"{total[f'reserve_{key}_mwh']:,.1f} MWh" for key in ("called", "undelivered"))
@@ -105,6 +99,11 @@ class Simulation(Result):
         return self.days[HEADLINE]
 
     def _remarks(self) -> tuple[str, ...]:
+        return self.notes
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the costs must know."""
         days, asked, remarks = self.days, self._run.scenarios, []
         for key in ("unserved", "spilled"):
             if (mwh := days[f"{key}_mwh"]).sum() > TOLERANCE_MW:
@@ -115,4 +114,8 @@ class Simulation(Result):
             )
         if not callable(asked) and (few := int((days["scenarios"] < asked).sum())):
             remarks.append(f"{few} days had fewer than {asked} scenarios, for want of earlier errors.")
+        steps, outages = self._run.timeline.steps, self.outages
+        over = (steps[0] - outages["start"]) / pd.Timedelta(hours=1) >= outages["hours"]
+        if outside := int((over | (outages["start"] > steps[-1])).sum()):
+            remarks.append(f"Of the outages, {outside} fell outside {steps[0]} to {steps[-1]}.")
         return tuple(remarks)

@@ -1,6 +1,6 @@
 """What one real-time step leaves to the next, and one day to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,3 +34,9 @@ class State:
             settled=np.full((2, len(machines) + len(reservoirs)), np.nan),
             unsettled_for=np.zeros(2),
         )
+
+    def without(self, failed: Array, machines: Machines) -> "State":
+        """Return the state in which these machines have only just gone out of service."""
+        stops = failed & machines.committable & self.on
+        spell, output = np.where(stops, 0.0, self.spell), np.where(failed, 0.0, self.output)
+        return replace(self, on=self.on & ~stops, spell=spell, output=output, failed=failed)

@@ -29,6 +29,7 @@ from pypsa_reservefeas.schedule.matching import plain_rules
 
 logger = logging.getLogger(__name__)
 GAP = 0.01
+WINDOW = 3
 MOST_STEPS = 96  # in a window
 Policy = Rules | tuple[Rules, Commit] | None
 
@@ -41,11 +42,13 @@ def simulate(
     scenarios: int | Callable[[pypsa.Network], pypsa.Network] = 0,
     errors: pd.DataFrame | float | Mapping[str, float] | None = None,
     horizon: int | None = None,
-    window: int = 3,
+    window: int = WINDOW,
     outages: pd.DataFrame | int | list[int] | None = None,
     folder: PathLike | None = None,
     gap: float = GAP,
     time_limit: float | None = None,
+    solver_name: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
     client: Any = None,
     progress: Progress = True,
 ) -> Any:
@@ -68,6 +71,8 @@ def simulate(
         folder: Where each day is saved as it ends. The same call goes on from there.
         gap: That of each commitment.
         time_limit: Seconds for each commitment.
+        solver_name: The solver of each commitment, as in `solve`. Real time is always solved by HiGHS.
+        solver_options: Its own options.
         client: A `dask.distributed` client. Several runs go side by side on it; one run's scenarios do too.
         progress: Show a bar, or call a function with the days done and their total.
 
@@ -81,24 +86,32 @@ def simulate(
     if checks.whole("window", window) > MOST_STEPS:
         raise InputError(f"window={window} is over the limit of {MOST_STEPS} steps. Give fewer.")
     count = scenarios if callable(scenarios) else checks.whole("scenarios", scenarios, 0)
+    if errors is not None and (callable(count) or not count):
+        raise InputError("errors is for drawing scenarios. Give their count as scenarios, or leave it out.")
     history = _errors(network, attached_errors(actuals) if errors is None else errors)
-    seeds = {seed: seed for seed in outages} if isinstance(outages, list | tuple | range) else {None: outages}
+    seeds: dict[Any, Any] = {None: outages}
+    if isinstance(outages, list | tuple | range):
+        seeds = {checks.whole("A seed in outages", seed, 0): seed for seed in outages}
     tables = {key: outage_table(network, given, timeline.steps) for key, given in seeds.items()}
     policies: dict[Any, Any] = dict(rules) if isinstance(rules, Mapping) else {None: rules}
     if not policies or not seeds:
         raise InputError("There is nothing to simulate. Give at least one policy and one seed.")
 
-    runs = {}
+    runs, solver = {}, {"solver_name": solver_name, "solver_options": solver_options}
+    solving = {"gap": gap, "time_limit": time_limit, **solver}
     for name, policy in policies.items():
         own, commit = policy if isinstance(policy, tuple) and len(policy) == 2 else (policy, None)
+        if not (commit is None or callable(commit)):
+            raise InputError("A policy's pair must hold rules, and then a function (network, rules).")
         for seed, table in tables.items():
             place = _folder(folder, name, seed)
-            shared = (count, history, table, int(window), gap, time_limit, place)
+            shared = (count, history, table, int(window), solving, place)
             key = name if seed is None else seed if name is None else (name, seed)
             runs[key] = Run(network, actuals, timeline, plain_rules(own), commit, *shared)
     found = {key: Simulation(runs[key], days) for key, days in _operate(runs, client, progress).items()}
     for key, simulation in found.items():
-        simulation.warn(logger, "" if key is None else f"{key}: ")
+        for note in simulation.notes:
+            logger.warning("%s%s", "" if key is None else f"{key}: ", note)
     return found.get(None, found)
 
 
