@@ -70,14 +70,21 @@ def _explain(error: BaseException) -> tuple[Exit, str]:
     if isinstance(error, SolverError):
         return Exit.INTERNAL_ERROR, one_line(error)
     if isinstance(error, KeyboardInterrupt):
-        return Exit.INTERRUPTED, "Interrupted. No file was changed."
+        return Exit.INTERRUPTED, f"Interrupted. {str(error) or 'No file was changed.'}"
     return (
         Exit.INTERNAL_ERROR,
         f"Unexpected {type(error).__name__}: {one_line(error)} (--verbose shows where).",
     )
 
 
-for _command in (commands.run, commands.compare, commands.audit, commands.evaluate, scenarios):
+for _command in (
+    commands.run,
+    commands.compare,
+    commands.audit,
+    commands.evaluate,
+    commands.simulate,
+    scenarios,
+):
     app.command()(_guarded(_command))
 
 

@@ -163,6 +163,48 @@ def evaluate(
     _start("evaluate", locals())
 
 
+def simulate(
+    network: o.Forecast = None,
+    study: o.StudyFile = None,
+    start: o.Start = None,
+    days: o.CaseDays = None,
+    actuals: o.Actuals = None,
+    outages: o.Outages = None,
+    scenarios: o.PastDays = None,
+    errors: o.Errors = None,
+    horizon: o.Horizon = None,
+    window: o.Window = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    level: o.Level = None,
+    lookahead: o.Lookahead = None,
+    reserve_up: o.ReserveUp = None,
+    reserve_down: o.ReserveDown = None,
+    redispatch_cost: o.RedispatchCost = None,
+    shedding_cost: o.SheddingCost = None,
+    firm_renewables: o.FirmRenewables = None,
+    cost_segments: o.CostSegments = None,
+    gap: o.DailyGap = None,
+    time_limit: o.TimeLimit = None,
+    method: o.Method = None,
+    solver_name: o.SolverName = None,
+    solver_options: o.SolverOptions = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+    report: o.Report = None,
+    no_report: o.NoReport = False,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Commit each day ahead, and operate it step by step against what really happened.
+
+    With --out, each day is saved as it ends, and the same command resumes.
+    Without --out or --report, the report goes to reservefeas-simulate.html.
+    """
+    _start("simulate", locals())
+
+
 def _start(command: str, flags: dict[str, Any]) -> None:
     from pypsa_reservefeas.cli.inputs.network_file import plain_pypsa
 

@@ -71,6 +71,32 @@ Release = Annotated[
     _in("Unseen days", "Whether reserves may be used. Default: held.", "--release-reserves/--hold-reserves"),
 ]
 
+Forecast = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="NETWORK",
+        help="The forecast: RTS-GMLC's folder, or a network with --actuals.",
+        show_default=False,
+    ),
+]
+Actuals = Annotated[
+    Path | None, _in("Simulation", "What really happened, at the same or a finer step.", metavar="NETWORK")
+]
+Outages = Annotated[
+    str | None,
+    _in("Simulation", "A CSV table of unit, start and hours, or a seed to draw one.", metavar="FILE|SEED"),
+]
+PastDays = Annotated[
+    int | None,
+    _in("Simulation", "Scenarios from earlier days' errors. Default: 0, the forecast alone.", metavar="N"),
+]
+Horizon = Annotated[
+    int | None, _in("Simulation", "Snapshots in each commitment. Default: 36 hours' worth.", metavar="N")
+]
+Window = Annotated[
+    int | None, _in("Simulation", "Steps in each real-time dispatch. Default: 3.", metavar="N")
+]
+
 Status = Annotated[Path | None, _in("Schedule as CSV tables", "1 where a unit is on.", metavar="FILE")]
 Dispatch = Annotated[Path | None, _in("Schedule as CSV tables", "Scheduled output in MW.", metavar="FILE")]
 UpTable = Annotated[Path | None, _in("Schedule as CSV tables", "Upward reserve in MW.", metavar="FILE")]
@@ -107,6 +133,9 @@ FirmRenewables = Annotated[
 Gap = Annotated[
     str | None,
     _in("Solver", "Gap to stop at, as 0.01 or 1%. Default: 0.1%.", "--gap", metavar="GAP"),
+]
+DailyGap = Annotated[
+    str | None, _in("Solver", "Gap of each commitment, as 0.01 or 1%. Default: 1%.", "--gap", metavar="GAP")
 ]
 TimeLimit = Annotated[
     float | None, _in("Solver", "Stop each solve with its best schedule so far.", metavar="SECONDS")

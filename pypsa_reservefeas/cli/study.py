@@ -32,6 +32,10 @@ class Study:
     test_scenarios: int | None = None
     test_seed: int | None = None
     release_reserves: bool | None = None
+    actuals: Path | None = None
+    outages: Path | int | None = None
+    horizon: int | None = None
+    window: int | None = None
     gap: float | None = None
     time_limit: float | None = None
     solver_name: str | None = None
@@ -50,14 +54,18 @@ class Study:
             key: values.clean(key, flags[key], flag=True) for key in values.KEYS if flags.get(key) is not None
         }
         if _replaces("network", saved, given):
-            saved = {key: value for key, value in saved.items() if key not in ("start", "days", "errors")}
+            own = ("start", "days", "errors", "actuals", "outages")
+            saved = {key: value for key, value in saved.items() if key not in own}
+        simulated = "actuals" in flags
+        if not simulated and (saved | given).get("scenarios") == 0:
+            raise InputError("scenarios=0 can't be used. Give a whole number of 1 or more.")
         for prefix in ("", "test_"):
             network, draws = f"{prefix}network", {f"{prefix}scenarios", f"{prefix}seed"}
             if _replaces(network, saved, given):
                 saved = {key: value for key, value in saved.items() if key not in draws}
             options = saved | given
             fixed = network in options and "errors" not in options and not case_format(options[network])
-            if fixed and (keys := sorted(draws & options.keys())):
+            if fixed and not simulated and (keys := sorted(draws & options.keys())):
                 raise InputError(
                     f"{keys[0]} is for the IEEE case and the standard cases, and {options[network]} brings "
                     "its own scenarios. Leave it out, give --errors, or use `reservefeas scenarios`."

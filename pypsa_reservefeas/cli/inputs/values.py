@@ -40,6 +40,13 @@ def _path(option: str, value: Any) -> Path:
     return Path(os.path.expanduser(_text(option, value)))
 
 
+def _outages(option: str, value: Any) -> Path | int:
+    """Read a seed, or else a path."""
+    if isinstance(value, str) and re.fullmatch(r"-?[0-9]{1,18}", value):
+        value = int(value)
+    return _path(option, value) if isinstance(value, str) else _whole(0, option, value)
+
+
 def _quantity(value: Any) -> tuple[float, str] | None:
     """Split "7.5%" or "150 MW" into the number and the unit."""
     found = _QUANTITY.fullmatch(str(value))
@@ -126,12 +133,16 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "start": _day,
     "days": checks.whole,
     "errors": _errors,
-    "scenarios": partial(_whole, 1),
+    "scenarios": partial(_whole, 0),
     "seed": partial(_whole, 0),
     "test_network": _path,
     "test_scenarios": partial(_whole, 0),
     "test_seed": partial(_whole, 0),
     "release_reserves": checks.flag,
+    "actuals": _path,
+    "outages": _outages,
+    "horizon": partial(_whole, 1),
+    "window": partial(_whole, 1),
     "level": partial(checks.choice, choices=LEVELS),
     "lookahead": partial(_whole, 1),
     "reserve_up": partial(_requirement, "up"),

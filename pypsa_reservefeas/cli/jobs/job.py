@@ -66,7 +66,8 @@ class Job:
         self.dialect = Dialect(study.decimal, study.encoding)
         self._opened: dict[Path, pypsa.Network] = {}
         self.case: Case | None = None
-        sources = [flags["study"], study.network, study.test_network, *inputs]
+        trips = study.outages if isinstance(study.outages, Path) else None
+        sources = [flags["study"], study.network, study.test_network, study.actuals, trips, *inputs]
         self.outputs = Outputs(flags["out"], self._report(), [*names, "summary.json", "study.toml"], sources)
 
     def _report(self) -> Path | None:
@@ -77,13 +78,12 @@ class Job:
             return None
         if report is None and out is not None:
             return out / "report.html"
-        return report or (
-            Path(f"reservefeas-{self.command}.html") if self.command in ("run", "compare") else None
-        )
+        slow = self.command in ("run", "compare", "simulate")
+        return report or (Path(f"reservefeas-{self.command}.html") if slow else None)
 
     def network(self) -> tuple[pypsa.Network, str]:
         """Return the study's network, and what to call it."""
-        self._check_days()
+        self.check_days()
         if self.study.network is not None:
             return self.with_scenarios(self.study.network)
         if self.study.errors is not None:
@@ -107,7 +107,7 @@ class Job:
         )
         return self.case.network
 
-    def _check_days(self) -> None:
+    def check_days(self) -> None:
         study = self.study
         if (study.start or study.days) and not (study.network and case_format(study.network) == RTS_GMLC):
             raise InputError(

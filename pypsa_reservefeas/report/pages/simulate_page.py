@@ -1,0 +1,167 @@
+"""The page of `reservefeas simulate`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import pypsa
+
+from pypsa_reservefeas.report.page import (
+    Columns,
+    Fact,
+    Page,
+    Section,
+    amount,
+    chart,
+    count,
+    moment,
+    number,
+    percent,
+    table,
+    tenths,
+)
+from pypsa_reservefeas.report.plot.simulation_plots import real_dispatch, real_prices, reserve_calls
+
+if TYPE_CHECKING:
+    from pypsa_reservefeas.analysis import Simulation
+
+BEFORE, AFTER = 3, 12  # steps shown around the worst event
+DAYS: Columns = {
+    "day": ("Day", lambda day: f"{day:%Y-%m-%d}"),
+    "cost": ("Cost", number),
+    "unserved_mwh": ("Not served (MWh)", tenths),
+    "curtailed_mwh": ("Curtailed (MWh)", tenths),
+    "reserve_called_mwh": ("Reserve called (MWh)", tenths),
+    "reserve_undelivered_mwh": ("Undelivered (MWh)", tenths),
+    "quick_starts": ("Quick starts", number),
+    "gap": ("Gap", percent),
+}
+COSTS = {
+    "running_cost": "Running",
+    "start_cost": "Starts and stops",
+    "reserve_cost": "Reserve bought",
+    "imbalance_cost": "Shedding and spill",
+    "cost": "Total",
+}
+EVENTS: Columns = {
+    "time": ("Time", moment),
+    "cause": ("Cause", str),
+    "unit": ("Unit", str),
+    "direction": ("Direction", str),
+    **{
+        f"{key}_mw": (f"{key.capitalize()} (MW)", tenths)
+        for key in ("needed", "promised", "delivered", "undelivered")
+    },
+}
+BRANCHES: Columns = {
+    "name": ("Branch", str),
+    "peak": ("Peak loading", percent),
+    "mean": ("Mean loading", percent),
+    "full": ("Share of steps at its rating", percent),
+}
+
+
+def simulate_page(subject: str, n: pypsa.Network, run: "Simulation", broken: pd.DataFrame) -> Page:
+    total, days = run.days[[*COSTS, *(key for key in DAYS if key.endswith("_mwh"))]].sum(), run.days
+    unserved, undelivered = (amount(total[f"{key}_mwh"]) for key in ("unserved", "reserve_undelivered"))
+    outcome = "All load was served."
+    if unserved != "0":
+        outcome = f"{unserved} MWh of load were not served."
+    if undelivered != "0":
+        outcome += f" {undelivered} MWh of reserve were due and did not come."
+    facts = [
+        Fact(
+            "Cost", amount(total["cost"]), f"of it {amount(total['imbalance_cost'])} for shedding and spill"
+        ),
+        Fact(
+            "Not served",
+            f"{unserved} MWh",
+            f"of {amount(days['load_mwh'].sum())} MWh of load",
+            _tone(unserved),
+        ),
+        Fact(
+            "Curtailed",
+            f"{amount(total['curtailed_mwh'])} MWh",
+            f"{amount(days['spilled_mwh'].sum())} MWh spilled",
+        ),
+        Fact(
+            "Reserve undelivered",
+            f"{undelivered} MWh",
+            f"{amount(total['reserve_called_mwh'])} MWh called",
+            _tone(undelivered),
+        ),
+    ]
+    costs = pd.DataFrame({"kind": list(COSTS.values()), "cost": total[list(COSTS)].to_numpy()})
+    sections = [
+        Section(
+            "Day by day",
+            "Each day was committed ahead, and then dispatched step by step against what really happened.",
+            [
+                chart(partial(real_dispatch, n, run)),
+                table("By day", days.reset_index(), DAYS),
+                table("Cost", costs, {"kind": ("Kind", str), "cost": ("Cost", number)}, total=True),
+            ],
+        ),
+        *_events(n, run),
+        _grid(run),
+    ]
+    span = f"{count(len(days), 'day')} from {days.index[0]:%Y-%m-%d}"
+    scope = f"{span}, {count(len(run.steps), 'step')}, level {run.rules.level}"
+    warnings = [*run.notes, *(f"The check finds {rule!r} broken." for rule in broken["rule"].unique())]
+    answer = f"Operating {count(len(days), 'day')} cost {amount(total['cost'])}. {outcome}"
+    return Page("Simulation", subject, scope, answer, facts, sections, warnings)
+
+
+def _tone(mwh: str) -> str:
+    return "good" if mwh == "0" else "bad"
+
+
+def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
+    """The worst event is that which left most uncovered or, if all were covered, the largest."""
+    events = run.events.assign(uncovered=lambda e: (e["needed_mw"] - e["delivered_mw"]).round(3))
+    events = events.sort_values(["uncovered", "needed_mw"], ascending=False)
+    trips = int((events["cause"] == "trip").sum())
+    calls = Section(
+        "Reserve",
+        f"There were {count(trips, 'trip')} and {count(len(events) - trips, 'large forecast error')}. "
+        "Reserve is called only when nothing else can serve.",
+        [
+            chart(partial(reserve_calls, run)),
+            *([table("The worst events", events, EVENTS, 10, names=4)] if len(events) else []),
+        ],
+    )
+    if events.empty:
+        return [calls]
+    worst = events.iloc[0]
+    step, way = run.steps.index.get_loc(worst["time"]), worst["direction"]
+    around = slice(max(step - BEFORE, 0), step + AFTER + 1)
+    imbalance = ("unserved_mw", "Not served") if way == "up" else ("spilled_mw", "Spilled")
+    mw = [("load_mw", "Load"), ("error_mw", "Forecast error"), imbalance]
+    mw += [(f"{key}_{way}_mw", key.capitalize()) for key in ("promised", "called", "undelivered")]
+    columns: Columns = {
+        "time": ("Time", moment),
+        **{key: (f"{heading} (MW)", tenths) for key, heading in mw},
+        "quick_starts": ("Quick starts", number),
+    }
+    cause = f"{worst['unit']} tripped" if worst["unit"] else "the net load left its forecast"
+    story = (
+        f"At {moment(worst['time'])}, {cause}, and {amount(worst['needed_mw'])} MW {way} were needed. "
+        f"The schedule had promised {amount(worst['promised_mw'])} MW, and "
+        f"{amount(worst['delivered_mw'])} MW came within the response time."
+    )
+    steps = run.steps.iloc[around].rename_axis("time").reset_index()
+    parts = [
+        chart(partial(real_dispatch, n, run, around)),
+        table("Step by step", steps, columns, where="html"),
+    ]
+    return [calls, Section("The worst event", story, parts)]
+
+
+def _grid(run: "Simulation") -> Section:
+    loading, prices = run.loading.droplevel("component", axis=1), chart(partial(real_prices, run))
+    text = "A price is that of one more MWh at a bus. It includes a premium while reserve is called."
+    if loading.empty:
+        return Section("Prices", text, [prices])
+    lines = pd.DataFrame({"peak": loading.max(), "mean": loading.mean(), "full": (loading > 1 - 1e-6).mean()})
+    lines = lines.sort_values(["full", "peak"], ascending=False).head(10).reset_index()
+    return Section("Prices and lines", text, [prices, table("The most loaded branches", lines, BRANCHES)])

@@ -1,0 +1,38 @@
+import pytest
+
+from tests.analysis.test_simulate import finer, system
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("simulate")
+    slow = {"marginal_cost": 40, "ramp_limit_up": 0.6, "must_run": True}
+    n = system(load=60, **{"<b>cheap": {"marginal_cost": 10}, "slow": slow})
+    n.export_to_netcdf(folder / "forecast.nc")
+    finer(n).export_to_netcdf(folder / "real.nc")
+    return folder / "forecast.nc", "--actuals", folder / "real.nc"
+
+
+@pytest.mark.slow
+def test_a_trip_is_reported_and_the_study_resumes(cli, files, tmp_path):
+    (tmp_path / "trips.csv").write_text("Trips\n\nUnit;Start;Hours\n<b>cheap;01.01.2030 01:00;2,5\n")
+    flags = ("--outages", "trips.csv", "--reserve-up", "0", "--reserve-down", "0", "--out", "out", "--json")
+    first = cli("simulate", *files, *flags).json
+    assert first["unserved_mwh"] == pytest.approx((50 + 40 + 30 + 20 + 10) / 6)
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "At 2030-01-01 01:00, &lt;b&gt;cheap tripped, and 60 MW up were needed" in page
+    assert "<b>cheap" not in page
+    saved = (tmp_path / "out" / "days" / "day-001.nc").stat().st_mtime_ns
+    for again in ((*files, *flags), ("--study", "out/study.toml", "--json")):
+        assert cli("simulate", *again, "--no-report").json["cost"] == first["cost"]
+    assert (tmp_path / "out" / "days" / "day-001.nc").stat().st_mtime_ns == saved
+
+
+def test_what_is_missing_is_named(cli, files, tmp_path):
+    assert cli("simulate").refused("--actuals")
+    assert cli("simulate", files[0]).refused("what really happened")
+    (tmp_path / "trips.csv").write_text("unit,start,hours\nslow,02/03/2030 01:00,2\n")
+    assert cli("simulate", *files, "--outages", "trips.csv").refused("row 2", "one clear time")
+    (tmp_path / "trips.csv").write_text("unit,start,hours\nSLOW,2030-01-01,2\nslwo,2030-01-01,2\n")
+    assert cli("simulate", *files, "--outages", "trips.csv").refused("row 3", "Did you mean 'slow'")
+    assert cli("run", "--scenarios", "0").refused("1 or more")
