@@ -12,6 +12,7 @@ import platform
 import resource
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_sta
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
 from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.schedule.arrays import read_plan
-from pypsa_reservefeas.solver.whole import Whole
+from pypsa_reservefeas.solver.extensive import ExtensiveForm
 
 SPEED_UP, GIGABYTES = 10, 2
 
@@ -32,11 +33,12 @@ def cold(n, schedule, release):
     settled = fixed_cost(plan) + scheduled_energy_cost(plan).item()
     costs, solving, started = [], 0.0, time.perf_counter()
     for day in range(len(n.scenarios)):
-        matrix = second_stage(take_scenarios(trial, slice(day, day + 1)))
-        matrix = matrix.fixed(np.flatnonzero(~matrix.per_scenario), 0.0)
+        matrix, first_stage = second_stage(take_scenarios(trial, slice(day, day + 1)))
+        early = np.flatnonzero(~matrix.per_scenario)
+        matrix = replace(matrix.fixed(early, first_stage[early]), cost=matrix.cost * matrix.per_scenario)
         built = time.perf_counter()
-        whole = Whole(matrix)
-        costs.append(settled + whole.lp.objective if whole.relax() else np.nan)
+        form = ExtensiveForm(matrix)
+        costs.append(settled + form.lp.objective if form.relax() else np.nan)
         solving += time.perf_counter() - built
     return np.array(costs), time.perf_counter() - started, solving
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas import checks, hook
+from pypsa_reservefeas.defaults import GAP
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.formulation.one_scenario import without_redispatch
@@ -17,8 +18,9 @@ from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.values import solution_fields
-from pypsa_reservefeas.solver import Watch, centre_plants, flatten, optimise
-from pypsa_reservefeas.solver.watch import DEFAULT_GAP, Report
+from pypsa_reservefeas.solver import SolveState, centre_plants, flatten, optimise
+from pypsa_reservefeas.solver.memory import check_problem_fits
+from pypsa_reservefeas.solver.state import Report
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def solve(
     n: pypsa.Network,
     rules: Rules | None = None,
     *,
-    gap: float = DEFAULT_GAP,
+    gap: float = GAP,
     time_limit: float | None = None,
     snapshots: Sequence | pd.Index | None = None,
     client: Any = None,
@@ -82,24 +84,24 @@ def solve(
     gap, seconds = checks.stopping(gap, time_limit)
     request = Request.given(solver_name, solver_options)
     report = progress if callable(progress) else None
-    watch = Watch(gap if request.gap is None else request.gap, min(seconds, request.time_limit), report)
+    state = SolveState(gap if request.gap is None else request.gap, min(seconds, request.time_limit), report)
     problem = read_problem(n, rules, snapshots)
     own_options = rules.method == "extensive" and request.options
     if request.needs_linopy or own_options or beyond_problem(n, problem.snapshots):
-        return hook.solve_copy(n, problem, request, watch, client, shown=progress is True)
+        return hook.solve_copy(n, problem, request, state, client, shown=progress is True)
     check_solvable(problem)
-    program = formulate(problem)
-    if (program.columns("integer") & program.columns("per_scenario")).any():
-        return hook.solve_copy(n, problem, request, watch, client, shown=progress is True)
-    request.for_our_solver()
-    return solve_program(program, watch, client, shown=progress is True)
+    check_problem_fits(problem)
+    state.options = request.for_our_solver()
+    return solve_program(formulate(problem), state, client, shown=progress is True)
 
 
-def solve_program(program: Program, watch: Watch, client: Any = None, *, shown: bool = False) -> Schedule:
+def solve_program(
+    program: Program, state: SolveState, client: Any = None, *, shown: bool = False
+) -> Schedule:
     """Solve a program without PyPSA's model."""
     program = without_redispatch(program)
     matrix = flatten(program)
-    with showing(watch, shown):
-        method = optimise(matrix, watch, client)
-    values = centre_plants(matrix, watch.schedule())
-    return Schedule(**solution_fields(program, values), **watch.fields(), method=method)
+    with showing(state, shown):
+        method = optimise(matrix, state, client)
+    values = centre_plants(matrix, state.schedule())
+    return Schedule(**solution_fields(program, values), **state.fields(), method=method)

@@ -12,13 +12,12 @@ from pypsa_reservefeas.analysis.settled import check_restated
 from pypsa_reservefeas.errors import InfeasibleError, UnsupportedError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem.data import Array, Assets
-from pypsa_reservefeas.problem.power_flow import dense_factors
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
+from pypsa_reservefeas.solver.extensive import ExtensiveForm
 from pypsa_reservefeas.solver.matrix import flatten
-from pypsa_reservefeas.solver.whole import Whole
 
 logger = logging.getLogger(__name__)
 
@@ -113,14 +112,15 @@ class _Market:
         status = [blocks[name].cols.ravel() for name in ("Generator-status", "Link-status") if name in blocks]
         columns = np.concatenate([np.zeros(0, int), *status])
         matrix = flatten(self.program).fixed(columns, day_ahead_values(plan, self.program)[columns])
-        whole = Whole(matrix)
-        if not whole.relax():
+        form = ExtensiveForm(matrix)
+        if not form.relax():
             raise InfeasibleError(
                 "No dispatch keeps the rules under this commitment, so it has no prices. "
                 "Check that the network and the rules are those that the schedule was solved for."
             )
-        self.matrix, self.values, self.objective = matrix, whole.values, whole.lp.objective
-        self._first, self._second = whole.duals
+        self.matrix, self.values, self.objective = matrix, form.values, form.lp.objective
+        self._first, self._second = form.duals
+        self._congestion = form.congestion_prices
 
     def dual(self, family: str, width: int) -> Array:
         """Return a family's duals as (scenario, snapshot, name); those of day-ahead rows are in the first."""
@@ -138,12 +138,7 @@ class _Market:
     def nodal(self) -> Array:
         """Load at a bus moves the bounds of its island's balance, and of every row on a flow."""
         island = self.problem.island
-        price = self.dual("Bus-nodal_balance", island.max() + 1)[..., island]
-        for branches in self.problem.branches:
-            for name, rows in self.program.rows.items():
-                if rows.role == "line" and name.startswith(f"{branches.component}-"):
-                    price = price + self.dual(name, len(branches)) @ dense_factors(self.problem, branches).T
-        return price
+        return self.dual("Bus-nodal_balance", island.max() + 1)[..., island] + self._congestion
 
     def reserve(self, product: str) -> Array:
         both = self.dual(f"Reserve-requirement_{product}", 1) - self.dual(f"Reserve-cover_{product}-total", 1)

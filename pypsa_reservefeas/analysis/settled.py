@@ -13,7 +13,7 @@ from pypsa_reservefeas.schedule.day_ahead import shortfall_steps
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
-    """Refuse a feature that only PyPSA's own model has. Capacity and risk change no scenario's cost."""
+    """Refuse a feature that only PyPSA's own model has. Capacity changes no scenario's cost."""
     for name in plan.problem.stores.names[plan.problem.stores.extendable]:
         raise InputError(
             f"Store {name!r} is extendable, but the schedule has no capacity for it. Fix its size."
@@ -22,7 +22,7 @@ def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
         for name in fleet.names[~Curves.of(fleet).convex] if fleet.curve else ():
             raise UnsupportedError(f"{task} can't take account of the non-convex cost curve of {name!r}.")
     for feature in features_beyond_problem(n, plan.problem.snapshots):
-        if not feature.startswith(("extendable capacity", "a risk preference")):
+        if not feature.startswith("extendable capacity"):
             raise UnsupportedError(
                 f"{task} can't take account of {feature}. Remove it from a copy of the network, and use that."
             )

@@ -6,11 +6,11 @@ from typing import Any
 from pypsa_reservefeas import api
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver import SolveState
 
 
 def solve_program(program: Program, gap: float, time_limit: float | None, client: Any = None) -> Schedule:
-    return api.solve_program(program, Watch(gap, math.inf if time_limit is None else time_limit), client)
+    return api.solve_program(program, SolveState(gap, math.inf if time_limit is None else time_limit), client)
 
 
 def uninterrupted(schedule: Schedule) -> Schedule:

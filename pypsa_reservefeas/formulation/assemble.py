@@ -1,19 +1,18 @@
 """Puts the families of equations together."""
 
-import numpy as np
-
 from pypsa_reservefeas.formulation.backing import back_links, limit_backing
 from pypsa_reservefeas.formulation.budgets import keep_budget, limit_energy
 from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
 from pypsa_reservefeas.formulation.energy import Calls, back_budgets, back_storage, back_stores, close_cycles
+from pypsa_reservefeas.formulation.flows import deliver, write_out
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
 from pypsa_reservefeas.formulation.network import define_network_constraints
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.ramps import limit_ramps
 from pypsa_reservefeas.formulation.ranges import limit_range
-from pypsa_reservefeas.formulation.requirements import deliver, require
+from pypsa_reservefeas.formulation.requirements import require
 from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
 from pypsa_reservefeas.formulation.set_points import hold_set_points
 from pypsa_reservefeas.formulation.storage import operate_storage
@@ -44,9 +43,7 @@ def formulate(
     ):
         members = fleet.take(fleet.is_unit)
         state = commit(program, members, size.take(fleet.is_unit))
-        units = describe(
-            members, problem.rules.level, state, dispatch.take(fleet.is_unit), held.up, held.down
-        )
+        units = describe(program, members, state, dispatch.take(fleet.is_unit), held.up, held.down)
         limit_range(program, units)
         limit_ramps(program, units)
         sustain_calls(program, units)
@@ -59,23 +56,19 @@ def formulate(
         require(program, product, holdings, fleets)
 
     if standalone:
-        flows = define_network_constraints(program, generation.output, transfer.output, storage, shed, spill)
+        define_network_constraints(program, generation.output, transfer.output, storage, shed, spill)
         hold_set_points(program)
         limit_energy(program, generation.output)
         for budget in problem.budgets:
             keep_budget(program, budget, generation.output)
-    else:
-        flows = [
-            program.variable(f"{b.component}-s", b.names, -np.inf, per_scenario=True, stock=True)
-            for b in problem.branches
-        ]
     back_budgets(program, generation.output, Calls.on(problem, problem.generators, holdings, backings))
     back_storage(program, storage, sizes[2], Calls.on(problem, problem.storage, holdings, backings))
     back_stores(program, Calls.on(problem, problem.stores, holdings, backings))
     close_cycles(program, storage)
-    if deliverable := [product for product in problem.products if product.option.deliverable]:
-        for branches, flow in zip(problem.branches, flows, strict=True):
-            size = capacity(program, branches)
-            for product in deliverable:
-                deliver(program, product, holdings, branches, flow, size)
+    deliverable = [product for product in problem.products if product.option.deliverable]
+    limits = [limit for product in deliverable for limit in deliver(program, product, holdings)]
+    if standalone:
+        program.flow_limits += limits
+    else:
+        write_out(program, limits)
     return program

@@ -8,18 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation, times, total
-from pypsa_reservefeas.formulation.program import Program
+from pypsa_reservefeas.formulation.flows import own_flows
+from pypsa_reservefeas.formulation.program import FlowLimit, Injection, Program
 from pypsa_reservefeas.formulation.storage import Operation
 from pypsa_reservefeas.problem.data import Array, Fleet
-from pypsa_reservefeas.problem.power_flow import dense_factors
-
-Injection = tuple[Array, Expr]  # buses, and MW into them
 
 
 def define_network_constraints(
     program: Program, generation: Expr, transfer: Expr, storage: Operation, shed: Expr, spill: bool
-) -> list[Expr]:
-    """Add the rows, and return the flows on lines and on transformers."""
+) -> None:
     problem = program.problem
     generators, plants = problem.generators, ~problem.generators.is_unit
     output, fleet = generation.take(plants), generators.take(plants)
@@ -37,7 +34,7 @@ def define_network_constraints(
     ]
     if spill:
         injections.append(_spill(program))
-    return _connect(program, injections)
+    _connect(program, injections)
 
 
 def _spill(program: Program) -> Injection:
@@ -53,20 +50,30 @@ def _spill(program: Program) -> Injection:
     return np.arange(len(problem.buses)), -surplus
 
 
-def _connect(program: Program, injections: list[Injection]) -> list[Expr]:
+def _connect(program: Program, injections: list[Injection]) -> None:
     problem = program.problem
     islands, first = np.unique(problem.island, return_index=True)
     surplus = total(power @ (problem.island[bus, None] == islands) for bus, power in injections)
     program.add("Bus-nodal_balance", pd.Index(problem.buses[first]), surplus.equals(0), role="balance")
-    flows = []
+    program.injections, program.shift = injections, _shift_phases(program)
     for branches in problem.branches:
-        flows.append(
-            flow := total(power @ dense_factors(problem, branches)[bus] for bus, power in injections)
-        )
-        limit = times(branches.max_pu, branches.size)
-        program.add(f"{branches.component}-fix-s", branches.names, Relation(flow, -limit, limit), role="line")
-        program.derived[f"{branches.component}-s"] = branches.names, flow
-    return flows
+        if len(branches):
+            limit, own = times(branches.max_pu, branches.size), own_flows(problem, branches)
+            program.flow_limits.append(
+                FlowLimit(f"{branches.component}-fix-s", branches.names, own, -limit, limit)
+            )
+
+
+def _shift_phases(program: Program) -> Expr:
+    """Return each branch's phase shift in radians. A phase shifter's is chosen in each scenario."""
+    lines, transformers = program.problem.branches
+    shifters = transformers.take(transformers.shifter)
+    bounds = shifters.shift_min, shifters.shift_max
+    chosen = program.variable(
+        "Transformer-phase_shift", shifters.names, *bounds, per_scenario=True, stock=True
+    )
+    degrees = chosen.place(transformers.shifter) + transformers.shift_min * ~transformers.shifter
+    return np.radians(1) * degrees.place(np.repeat([False, True], [len(lines), len(transformers)]))
 
 
 def _limit_ramps(program: Program, fleet: Fleet, output: Expr) -> None:

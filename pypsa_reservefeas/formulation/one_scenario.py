@@ -37,5 +37,6 @@ def without_redispatch(program: Program) -> Program:
         rows={name: replace(block, expr=scheduled(block.expr)) for name, block in rows.items()},
         costs=[replace(cost, expr=scheduled(cost.expr)) for cost in program.costs],
         plant_room=tuple(0 * room for room in program.plant_room),
+        injections=[(bus, scheduled(power)) for bus, power in program.injections],
         derived={name: (names, scheduled(expr)) for name, (names, expr) in program.derived.items()},
     )

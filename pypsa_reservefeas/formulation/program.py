@@ -5,14 +5,16 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation
 from pypsa_reservefeas.problem.data import Array, Problem
 from pypsa_reservefeas.problem.segments import Segments
 
-# What a solver may assume of a row: a "balance" has one row for each island and snapshot, a "line" rarely
-# binds, and a "plant" row says no more than `Program.plant_room`.
-Role = Literal["", "balance", "line", "plant"]
+# What a solver may assume of a row: a "balance" has one row for each island and snapshot, and a "plant" row
+# says no more than `Program.plant_room`.
+Role = Literal["", "balance", "plant"]
+Injection = tuple[Array, Expr]  # buses (-1 for none), and MW into them
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,25 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class FlowLimit:
+    """`lower <= weights @ flows + beside <= upper`. Being dense and seldom binding, it stays implicit.
+
+    The flows include those of `called`, whose total in each island is taken out at the buses by `shares`.
+    With `outages`, the limit holds after the loss of each of those branches instead.
+    """
+
+    name: str
+    names: pd.Index
+    weights: sparse.csr_array  # (name, branch), with the lines before the transformers
+    lower: Any
+    upper: Any
+    beside: Expr | None = None
+    called: list[Injection] = field(default_factory=list)
+    shares: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
+    outages: Array = field(default_factory=lambda: np.zeros(0, int))
+
+
+@dataclass(frozen=True)
 class Cost:
     kind: str
     expr: Expr
@@ -60,6 +81,9 @@ class Program:
     plant_room: tuple[Expr, ...] = ()  # how far each plant's output may lie above its schedule, and below
     owners: dict[str, pd.Index] = field(default_factory=dict)  # of blocks that have several names for a unit
     segments: Segments | None = None  # of the generators whose schedule and redispatch are split by segment
+    injections: list[Injection] = field(default_factory=list)
+    shift: Expr | None = None  # of each branch's phase, in radians
+    flow_limits: list[FlowLimit] = field(default_factory=list)
     width: int = 0
 
     @property

@@ -9,8 +9,7 @@ from pypsa_reservefeas.formulation.algebra import Expr, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.data import Array, Branches, Problem, Product
-from pypsa_reservefeas.problem.power_flow import dense_factors
+from pypsa_reservefeas.problem.data import Array, Product
 
 
 def require(
@@ -47,43 +46,3 @@ def _shortfall(program: Program, product: Product, fleets: Sequence[Units]) -> E
     missing = program.variable(f"Reserve-shortfall_{product.name}", steps, upper=upper)
     program.charge("shortfall", program.problem.weight * prices * missing)
     return missing
-
-
-def deliver(
-    program: Program,
-    product: Product,
-    holdings: Sequence[Holdings],
-    branches: Branches,
-    flow: Expr,
-    size: Expr,
-) -> None:
-    """Calling the product in full, against the zone's loads in proportion, overloads no branch."""
-    problem, sign = program.problem, 1 if product.direction == "up" else -1
-    sink = _sink_factors(problem, product, branches)
-    shifts = [
-        h.held[product.name]
-        @ (dense_factors(problem, branches)[h.assets.bus] - sink[:, :, problem.island[h.assets.bus]])
-        for h in holdings
-    ]
-    called, limit = flow + sign * total(shifts), branches.max_pu * size
-    name = f"{branches.component}-reserve-delivery_{product.name}"
-    program.add(f"{name}-upper", branches.names, called <= limit, role="line")
-    program.add(f"{name}-lower", branches.names, called >= -limit, role="line")
-
-
-def _sink_factors(problem: Problem, product: Product, branches: Branches) -> Array:
-    """Return (scenario, snapshot, island, branch): the flow for 1 MW spread over each island's loads.
-
-    Where the zone has no load in an island, all the island's loads take it; where those are 0, its buses do.
-    """
-    loads, members = problem.loads, problem.island[:, None] == np.arange(problem.island.max() + 1)
-    demand = np.maximum(loads.demand, 0) @ (loads.bus[:, None] == np.arange(len(problem.buses)))
-    weights = np.ones_like(demand)
-    for preferred in (demand, demand * product.zone):
-        weights = np.where((preferred @ members)[..., problem.island] > 0, preferred, weights)
-    shares = weights / (weights @ members)[..., problem.island]
-    if np.allclose(shares, shares[:1], rtol=0, atol=1e-12):
-        shares = shares[:1]
-    return np.stack(
-        [shares[..., inside] @ dense_factors(problem, branches)[inside] for inside in members.T], axis=2
-    )

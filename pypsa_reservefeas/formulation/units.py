@@ -1,6 +1,6 @@
 """Everything that the range, ramp and lookahead rules say about a unit, built once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ import pandas as pd
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.commitment import Commitment
 from pypsa_reservefeas.formulation.dispatch import Dispatch
+from pypsa_reservefeas.formulation.program import Program
+from pypsa_reservefeas.formulation.reach import out_of_reach
 from pypsa_reservefeas.problem.data import Array, Fleet
 
 
@@ -57,13 +59,17 @@ class Units:
         return self.dispatch.scheduled - self.dispatch.down - self.reserve_down
 
 
-def describe(fleet: Fleet, level: str, state: Commitment, dispatch: Dispatch, up: Expr, down: Expr) -> Units:
+def describe(
+    program: Program, fleet: Fleet, state: Commitment, dispatch: Dispatch, up: Expr, down: Expr
+) -> Units:
     """`up` and `down` are reserves at the bus. A unit that consumes there gives up reserve by doing less."""
-    up, down = fleet.moves(up, down)
+    level, (up, down) = program.problem.rules.level, fleet.moves(up, down)
     known = ~np.isnan(fleet.p_before[:1])
     p_before = np.where(known, fleet.p_before[:1], 0.0)
     up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
     limit = _limits(fleet, level, state.on.shape, known, p_before - down_before, p_before + up_before)
+    if not program.relaxed:
+        limit = _within_reach(limit, fleet, out_of_reach(program.problem))
     return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
 
 
@@ -96,6 +102,19 @@ def _limits(
         sd=sd,
         sd_held=sd_held,
     )
+
+
+def _within_reach(limit: Limits, fleet: Fleet, reach: float) -> Limits:
+    """Narrow a committable unit whose size stands for "no limit", or a status of 1e-8 would let it run."""
+    huge = fleet.committable & ~fleet.extendable & (fleet.size > reach)
+    if not huge.any():
+        return limit
+    forced = np.maximum(limit.gmin, -limit.gmax).max(axis=(0, 1)) * fleet.size
+    needed = np.maximum(reach, 4 * np.maximum(forced, abs(np.nan_to_num(fleet.p_before)).max(axis=(0, 1))))
+    most = np.divide(needed, fleet.size, out=np.full(len(fleet), np.inf), where=huge)
+    ranges = ("gmin", "gmax", "lowest", "highest", "lowest_before", "highest_before")
+    widths = dict.fromkeys(ranges, most) | dict.fromkeys(("ru", "rd", "su", "sd", "sd_held"), 2 * most)
+    return replace(limit, **{key: getattr(limit, key).clip(-width, width) for key, width in widths.items()})
 
 
 def range_before(

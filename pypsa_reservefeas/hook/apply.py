@@ -4,7 +4,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InfeasibleError
-from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.hook.attachment import attach, quietly_optimize
 from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.results import set_objective, write_results
@@ -14,7 +14,7 @@ from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
 from pypsa_reservefeas.schedule.network import write_record
-from pypsa_reservefeas.solver import flatten, respond
+from pypsa_reservefeas.solver import Matrix, flatten, respond
 
 _UNFIT = (
     "The schedule can't be kept in every scenario of this network. Use rf.evaluate to try it on other days."
@@ -32,13 +32,14 @@ def apply_schedule(n: pypsa.Network, schedule: Schedule) -> None:
     write_record(n, vars(schedule))
 
 
-def operate(plan: Plan) -> tuple[Program, Array]:
-    """Return the program, and each scenario's cheapest values under the plan, as (scenario, column)."""
+def operate(plan: Plan) -> tuple[Matrix, Array]:
+    """Return the model, and each scenario's cheapest values under the plan, as (scenario, column)."""
     program = formulate(plan.problem)
-    values, feasible = respond(flatten(program), day_ahead_values(plan, program))
+    matrix = flatten(program)
+    values, feasible = respond(matrix, day_ahead_values(plan, program))
     if not feasible.all():
         raise InfeasibleError(_UNFIT)
-    return program, values
+    return matrix, values
 
 
 def _through_pypsa(n: pypsa.Network, plan: Plan) -> None:

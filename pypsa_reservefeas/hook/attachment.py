@@ -23,7 +23,7 @@ from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, r
 from pypsa_reservefeas.problem.stored import KEY, stored_record
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver import SolveState
 
 _SIZED = ("Generator", "Link", "StorageUnit", "Line", "Transformer", "Store")
 
@@ -95,7 +95,7 @@ def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
 
 
 def solve_copy(
-    n: pypsa.Network, problem: Problem, request: Request, watch: Watch, client: Any, shown: bool
+    n: pypsa.Network, problem: Problem, request: Request, state: SolveState, client: Any, shown: bool
 ) -> Schedule:
     """Solve through PyPSA's model of a copy. Nothing is written to the copy's result frames."""
     other = copy_network(n)
@@ -105,10 +105,10 @@ def solve_copy(
             problem.snapshots, consistency_check=False, include_objective_constant=False
         )
         takeover = attach(other, problem.rules, problem.snapshots)
-        takeover.watch, takeover.client, takeover.shown = watch, client, shown
+        takeover.state, takeover.client, takeover.shown = state, client, shown
         other.meta.pop(KEY, None)
         options = {"log_to_console": False, "progress": False, **request.options}
-        m.solve(request.solver, **options, mip_rel_gap=watch.gap, time_limit=watch.time_limit)
+        m.solve(request.solver, **options, mip_rel_gap=state.gap, time_limit=state.time_limit)
     if takeover.failure:
         raise takeover.failure
     return Schedule(**takeover.found | {"capacity": _capacity(m)})

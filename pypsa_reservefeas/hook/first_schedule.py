@@ -11,7 +11,7 @@ from scipy import sparse
 from pypsa_reservefeas.hook.model_arrays import ModelArrays
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver import SolveState
 
 FEW = 3  # scenarios to begin with, and to add in each round: those that the decision suited least
 ROUNDS = 3
@@ -20,7 +20,7 @@ SHARE = 0.3  # of the time left, for one decision
 SHARED, JOINING = -1, -2  # what a row or a column has in place of a scenario
 
 
-def first_schedules(m: Model, arrays: ModelArrays, problem: Problem, watch: Watch) -> Iterator[Array]:
+def first_schedules(m: Model, arrays: ModelArrays, problem: Problem, state: SolveState) -> Iterator[Array]:
     """Yield points of the whole model, the quickest first."""
     if not arrays.linear or len(problem.probability) <= 2 * FEW:
         return
@@ -28,9 +28,9 @@ def first_schedules(m: Model, arrays: ModelArrays, problem: Problem, watch: Watc
     chosen = _telling_scenarios(problem)
     best, least = None, np.inf
     for _ in range(ROUNDS):
-        if (x := stages.decide(chosen, watch)) is None:
+        if (x := stages.decide(chosen, state)) is None:
             break
-        costs = stages.respond(x, watch)
+        costs = stages.respond(x, state)
         cost = arrays.cost_at(x) if np.isfinite(costs).all() else np.inf
         if cost < np.inf:
             yield x
@@ -45,7 +45,7 @@ def first_schedules(m: Model, arrays: ModelArrays, problem: Problem, watch: Watc
     if (
         best is not None
         and committed.any()
-        and (x := arrays.fixed(committed, best).solve(watch, GAP)) is not None
+        and (x := arrays.fixed(committed, best).solve(state, GAP)) is not None
     ):
         yield x
 
@@ -87,7 +87,7 @@ class _Stages:
         first = np.append(touched.indices, SHARED)[touched.indptr[:-1]]
         self.of_row = np.select([self.spread == 0, self.spread == 1], [SHARED, first], JOINING)
 
-    def decide(self, chosen: Array, watch: Watch) -> Array | None:
+    def decide(self, chosen: Array, state: SolveState) -> Array | None:
         """Solve with these scenarios alone. They stand for all in the objective and in sums over all."""
         expectation = (self.of_row == JOINING) & (self.spread >= (self.probability > 0).sum())
         rows = np.flatnonzero(np.isin(self.of_row, [SHARED, *chosen]) | expectation)
@@ -97,16 +97,16 @@ class _Stages:
         coefs, sums = part.coefs.copy(), np.repeat(expectation[rows], np.diff(part.coefs.indptr))
         coefs.data *= np.where(sums, weight[coefs.indices], 1)
         part = replace(part, cost=part.cost * weight, coefs=coefs)
-        found = part.solve(watch, GAP, SHARE * (watch.time_limit - watch.seconds))
-        if found is None and not watch.over and np.isfinite(watch.time_limit):
-            found = part.solve(watch, np.inf)  # any schedule will do
+        found = part.solve(state, GAP, SHARE * (state.time_limit - state.seconds))
+        if found is None and not state.over and np.isfinite(state.time_limit):
+            found = part.solve(state, np.inf)  # any schedule will do
         if found is None:
             return None
         x = np.zeros(len(self.of_column))
         x[columns] = found
         return x
 
-    def respond(self, x: Array, watch: Watch) -> Array:
+    def respond(self, x: Array, state: SolveState) -> Array:
         """Fill in each scenario's answer to the shared part of `x`. Return its cost, or infinity for none."""
         costs = np.full(len(self.probability), np.inf)
         known = self.arrays.coefs @ np.where(self.of_column == SHARED, x, 0)
@@ -114,19 +114,19 @@ class _Stages:
             self.arrays, row_lower=self.arrays.row_lower - known, row_upper=self.arrays.row_upper - known
         )
         for scenario, probability in enumerate(self.probability):
-            if watch.over:
+            if state.over:
                 break
             columns = np.flatnonzero(self.of_column == scenario)
             part = rest.take(np.flatnonzero(self.of_row == scenario), columns)
-            if (found := part.solve(watch, GAP)) is not None:
+            if (found := part.solve(state, GAP)) is not None:
                 x[columns], costs[scenario] = found, part.cost_at(found) / (probability or 1)
         if np.isfinite(costs).all():
-            self._close_sums(x, watch)
+            self._close_sums(x, state)
         return costs
 
-    def _close_sums(self, x: Array, watch: Watch) -> None:
+    def _close_sums(self, x: Array, state: SolveState) -> None:
         """Let the columns that rows join across scenarios, such as those of a CVaR, follow the others."""
         joined = self.arrays.coefs[np.flatnonzero(self.of_row == JOINING)].indices
         free = np.isin(np.arange(len(x)), joined)
-        if free.any() and (found := self.arrays.fixed(~free, x).solve(watch, GAP)) is not None:
+        if free.any() and (found := self.arrays.fixed(~free, x).solve(state, GAP)) is not None:
             x[:] = found

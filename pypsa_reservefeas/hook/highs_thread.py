@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import highspy
 
-from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver import SolveState
 
 logger = logging.getLogger(__name__)
 GRACE = 0.7  # seconds that HiGHS gets to stop by itself
@@ -16,7 +16,10 @@ Outcome = TypeVar("Outcome")
 
 
 def run_highs(
-    highs: highspy.Highs, run: Callable[[], Outcome], watch: Watch, poll: Callable[[], None] = lambda: None
+    highs: highspy.Highs,
+    run: Callable[[], Outcome],
+    state: SolveState,
+    poll: Callable[[], None] = lambda: None,
 ) -> Outcome | None:
     """Return what `run` does, or None if HiGHS was left to stop later. `poll` is called while waiting."""
     future: Future[Outcome] = Future()
@@ -30,7 +33,7 @@ def run_highs(
     highs.HandleUserInterrupt = True
     threading.Thread(target=work, name="reservefeas-highs", daemon=True).start()
     try:
-        while not watch.over and not wait([future], 0.05).done:
+        while not state.over and not wait([future], 0.05).done:
             poll()
     finally:
         if not future.done():

@@ -7,29 +7,30 @@ import numpy as np
 import pandas as pd
 from linopy import Model
 
+from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.hook.model_arrays import Breach, ModelArrays
-from pypsa_reservefeas.solver.diagnosis import wording, worst_row
-from pypsa_reservefeas.solver.highs import Lp, SolverError
-from pypsa_reservefeas.solver.watch import Stopped, Watch
+from pypsa_reservefeas.solver.highs import Lp
+from pypsa_reservefeas.solver.infeasibility import wording, worst_row
+from pypsa_reservefeas.solver.state import SolveState, Stopped
 
 
-def why_infeasible(m: Model, arrays: ModelArrays, watch: Watch) -> str | None:
+def why_infeasible(m: Model, arrays: ModelArrays, state: SolveState) -> str | None:
     """Return None if no row has to give way, or the time runs out."""
     if (crossed := arrays.lower - arrays.upper).max() > 0:
         name, member, snapshot, scenario = _place(m.variables, arrays.column_labels[crossed.argmax()])
         return wording(f"{name}-bounds", member, snapshot, scenario, crossed.max())
-    lp = Lp(arrays.cost, arrays.lower, arrays.upper, watch)
-    lp.add(arrays.coefs, arrays.row_lower, arrays.row_upper)
+    lp = Lp(arrays.cost, arrays.lower, arrays.upper, state)
+    lp.add_rows(arrays.coefs, arrays.row_lower, arrays.row_upper)
     names = np.array(sorted(m.constraints, key=lambda name: m.constraints[name].range[0]))
     family = np.searchsorted([m.constraints[name].range[0] for name in names], arrays.row_labels, "right") - 1
     try:
-        worst = worst_row(lp, np.flatnonzero(arrays.whole), names[family])
+        worst = worst_row(lp, np.flatnonzero(arrays.whole), lambda: names[family])
     except (Stopped, SolverError):
         return None
     return None if worst is None else wording(*_place(m.constraints, arrays.row_labels[worst[0]]), worst[1])
 
 
-def why_unbounded(m: Model, arrays: ModelArrays, watch: Watch) -> str | None:
+def why_unbounded(m: Model, arrays: ModelArrays, state: SolveState) -> str | None:
     """Look for a direction in which the cost falls for ever, and name the variable that gains most."""
 
     def far(bound: np.ndarray, reach: float) -> np.ndarray:
@@ -43,7 +44,7 @@ def why_unbounded(m: Model, arrays: ModelArrays, watch: Watch) -> str | None:
         row_upper=far(arrays.row_upper, np.inf),
         whole=np.zeros_like(arrays.whole),
     )
-    ray = directions.solve(watch)
+    ray = directions.solve(state)
     if ray is None or arrays.cost @ ray > -1e-7:
         return None
     where = _words(*_place(m.variables, arrays.column_labels[(arrays.cost * ray).argmin()]))

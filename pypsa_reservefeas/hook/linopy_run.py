@@ -14,36 +14,36 @@ from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.hook.highs_thread import run_highs
 from pypsa_reservefeas.hook.solver_options import NEED_LINOPY, OF_LINOPY, Request
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver import SolveState
 
 Offer = Callable[[Array], object]
 
 
-def run_solver(m: Model, request: Request, watch: Watch, offer: Offer) -> str:
+def run_solver(m: Model, request: Request, state: SolveState, offer: Offer) -> str:
     """Return linopy's termination condition. HiGHS starts from the best point, and offers each it finds."""
     m.reset_solution()
     m.solver = None
-    if watch.over:
-        return _cut_short(watch)
+    if state.over:
+        return _cut_short(state)
     as_asked = any(request.options.get(option) for option in (*NEED_LINOPY, "io_api", "env"))
-    left = watch.time_limit - watch.seconds
+    left = state.time_limit - state.seconds
     try:
         if as_asked or len(m.variables.sos) or request.solver not in ("highs", "scip"):
             return Model.solve(m, request.solver, **request.native(left))[1]
         if request.solver == "highs":
-            return _run_highs(m, request, watch, offer)
-        return _run_scip(m, request, watch)
+            return _run_highs(m, request, state, offer)
+        return _run_scip(m, request, state)
     except KeyboardInterrupt:
-        watch.interrupted = True
-        return _cut_short(watch)
+        state.interrupted = True
+        return _cut_short(state)
     except Exception as error:  # each solver has its own kinds
-        if watch.over:  # linopy fails when it asks for a solution that there was no time for
-            return _cut_short(watch)
+        if state.over:  # linopy fails when it asks for a solution that there was no time for
+            return _cut_short(state)
         raise SolverError(f"The solver {request.solver!r} failed: {type(error).__name__}: {error}") from error
 
 
-def _cut_short(watch: Watch) -> str:
-    return "user_interrupt" if watch.interrupted else "time_limit"
+def _cut_short(state: SolveState) -> str:
+    return "user_interrupt" if state.interrupted else "time_limit"
 
 
 def _prepare(m: Model, request: Request, **how: Any) -> tuple[solvers.Solver, Path | None]:
@@ -58,15 +58,15 @@ def _prepare(m: Model, request: Request, **how: Any) -> tuple[solvers.Solver, Pa
     return solvers.Solver.from_name(request.solver, model=m, options=options, log_fn=log, **how), log
 
 
-def _run_highs(m: Model, request: Request, watch: Watch, offer: Offer) -> str:
+def _run_highs(m: Model, request: Request, state: SolveState, offer: Offer) -> str:
     solver, _ = _prepare(m, request, io_api="direct", set_names=bool(request.options.get("set_names")))
     highs, bounds = solver.solver_model, [-math.inf]
     points: list[Array] = []
-    if watch.over:
-        return _cut_short(watch)
-    highs.setOptionValue("time_limit", watch.time_limit - watch.seconds)
-    if watch.values is not None and (len(m.binaries) or len(m.integers)):
-        highs.setSolution(len(watch.values), np.arange(len(watch.values), dtype=np.int32), watch.values)
+    if state.over:
+        return _cut_short(state)
+    highs.setOptionValue("time_limit", state.time_limit - state.seconds)
+    if state.values is not None and (len(m.binaries) or len(m.integers)):
+        highs.setSolution(len(state.values), np.arange(len(state.values), dtype=np.int32), state.values)
 
     def note_bound(event: Any) -> None:
         bounds[0] = event.data_out.mip_dual_bound
@@ -74,33 +74,33 @@ def _run_highs(m: Model, request: Request, watch: Watch, offer: Offer) -> str:
     def poll() -> None:
         while points:
             offer(points.pop())
-        watch.proved(_as_cost(m, bounds[0]) if math.isfinite(bounds[0]) else -math.inf)
+        state.update_bound(_as_cost(m, bounds[0]) if math.isfinite(bounds[0]) else -math.inf)
 
     highs.cbMipImprovingSolution.subscribe(lambda event: points.append(np.array(event.data_out.mip_solution)))
     highs.cbMipInterrupt.subscribe(note_bound)
-    result = run_highs(highs, solver.solve, watch, poll)
+    result = run_highs(highs, solver.solve, state, poll)
     if result is None:
-        return _cut_short(watch)
+        return _cut_short(state)
     highs.clearCallbacks()
     condition = m.assign_result(result, solver)[1]
-    return _cut_short(watch) if condition == "user_interrupt" and watch.over else condition
+    return _cut_short(state) if condition == "user_interrupt" and state.over else condition
 
 
-def _run_scip(m: Model, request: Request, watch: Watch) -> str:
+def _run_scip(m: Model, request: Request, state: SolveState) -> str:
     """SCIP answers Ctrl-C itself. linopy then drops the solution, which SCIP still has."""
     with TemporaryDirectory() as folder:
-        before = watch.seconds
+        before = state.seconds
         solver, log = _prepare(m, request, io_api="lp", problem_fn=Path(folder, "model.lp"), progress=False)
-        if watch.over:
-            return _cut_short(watch)
-        left = watch.time_limit - watch.seconds
+        if state.over:
+            return _cut_short(state)
+        left = state.time_limit - state.seconds
         # Reading the solution back takes about as long as writing the model did.
-        seconds = max(left - (watch.seconds - before), left / 2)
-        solver.options["limits/time"], started = min(seconds, 1e20), watch.seconds
+        seconds = max(left - (state.seconds - before), left / 2)
+        solver.options["limits/time"], started = min(seconds, 1e20), state.seconds
         try:
             result = solver.solve(log_fn=log)
         except Exception:
-            if watch.seconds - started < seconds:
+            if state.seconds - started < seconds:
                 raise
             return "time_limit"
     scip = solver.solver_model

@@ -17,8 +17,9 @@ from pypsa_reservefeas.hook.model_arrays import ModelArrays
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver import Watch
-from pypsa_reservefeas.solver.diagnosis import SECONDS, UNEXPLAINED
+from pypsa_reservefeas.solver import SolveState
+from pypsa_reservefeas.solver.infeasibility import SECONDS, UNEXPLAINED
+from pypsa_reservefeas.solver.supervision import catching_ctrl_c
 
 logger = logging.getLogger(__name__)
 
@@ -37,22 +38,24 @@ _WITHOUT_OPTIMUM = ("infeasible", "infeasible_or_unbounded", "unbounded")
 _STRICT = {"highs": {"mip_feasibility_tolerance": 1e-10}, "scip": {"numerics/feastol": 1e-9}}
 
 
-def solve_plainly(m: Model, request: Request, problem: Problem, watch: Watch) -> tuple[Array, dict[str, Any]]:
+def solve_plainly(
+    m: Model, request: Request, problem: Problem, state: SolveState
+) -> tuple[Array, dict[str, Any]]:
     """Return the solution by label, and what a `Schedule` keeps of the solve."""
     request.warn_untranslated()
-    solve = _Solve(m, request, watch)
-    with watch.catching_ctrl_c():
+    solve = _Solve(m, request, state)
+    with catching_ctrl_c(state):
         # Other solvers get no start through linopy, so to them a first schedule is only a fallback.
-        if math.isfinite(watch.time_limit) or (request.solver == "highs" and solve.arrays.whole.any()):
-            for x in first_schedules(m, solve.arrays, problem, watch):
+        if math.isfinite(state.time_limit) or (request.solver == "highs" and solve.arrays.whole.any()):
+            for x in first_schedules(m, solve.arrays, problem, state):
                 solve.offer(x)
         solve.run()
     solve.store()
-    fields = watch.fields() | {"termination": ENDINGS[solve.condition], "method": "extensive"}
+    fields = state.fields() | {"termination": ENDINGS[solve.condition], "method": "extensive"}
     if m.objective.sense != "min":
-        fields |= {"objective": -watch.cost, "bound": -math.inf}
+        fields |= {"objective": -state.cost, "bound": -math.inf}
     if fields["termination"] != "optimal":
-        logger.warning("The solver ended with the condition %r: %s.", solve.condition, watch.state())
+        logger.warning("The solver ended with the condition %r: %s.", solve.condition, state.progress())
     return _by_label(m, "solution"), fields
 
 
@@ -64,10 +67,10 @@ def _by_label(m: Model, attribute: str) -> Array:
 
 
 class _Solve:
-    """The watch holds only points that keep every row, bound and integrality of the model."""
+    """The state holds only points that keep every row, bound and integrality of the model."""
 
-    def __init__(self, m: Model, request: Request, watch: Watch) -> None:
-        self.m, self.request, self.watch = m, request, watch
+    def __init__(self, m: Model, request: Request, state: SolveState) -> None:
+        self.m, self.request, self.state = m, request, state
         self.arrays = ModelArrays.of(m)
         if request.options.get("solve_relaxation"):
             self.arrays = replace(self.arrays, whole=np.zeros_like(self.arrays.whole))
@@ -78,7 +81,7 @@ class _Solve:
     def offer(self, x: Array) -> bool:
         x = self.arrays.rounded(x)
         if holds := self.arrays.breach(x) is None or bool(self.request.options.get("mock_solve")):
-            self.watch.found(self.arrays.cost_at(x), x)
+            self.state.update_incumbent(self.arrays.cost_at(x), x)
         return holds
 
     def run(self) -> None:
@@ -88,31 +91,31 @@ class _Solve:
             broken = self._attempt(replace(self.request, options={**self.request.options, **strict}))
         if broken and self._falsely_optimal:
             fault = f"The solver's optimum breaks {broken}. Check for extremely large or small numbers."
-            if self.watch.values is None:
+            if self.state.values is None:
                 raise SolverError(fault)
             logger.warning("%s", fault)
             self.condition = "suboptimal"
-        if self.watch.values is None:
+        if self.state.values is None:
             self.m.termination_condition = self.condition
             if self.condition == "user_interrupt":
                 raise KeyboardInterrupt
             raise NoScheduleError(
-                f"The solver stopped after {self.watch.seconds:.3g} s with the condition {self.condition!r}, "
+                f"The solver stopped after {self.state.seconds:.3g} s with the condition {self.condition!r}, "
                 "before it had any schedule. Raise the limit."
             )
 
     @property
     def _falsely_optimal(self) -> bool:
-        return self.condition == "optimal" and not self.watch.done
+        return self.condition == "optimal" and not self.state.done
 
     def _attempt(self, request: Request) -> str | None:
         """Run the solver, and return what its last point breaks, if anything."""
-        m, arrays, watch = self.m, self.arrays, self.watch
-        self.own, self.condition = None, run_solver(m, request, watch, self.offer)
+        m, arrays, state = self.m, self.arrays, self.state
+        self.own, self.condition = None, run_solver(m, request, state, self.offer)
         if self.condition in _WITHOUT_OPTIMUM:
             raise self._no_optimum()
-        if self.condition not in ENDINGS and watch.over:  # not every solver's reader knows a time limit
-            self.condition = "user_interrupt" if watch.interrupted else "time_limit"
+        if self.condition not in ENDINGS and state.over:  # not every solver's reader knows a time limit
+            self.condition = "user_interrupt" if state.interrupted else "time_limit"
         if self.condition not in ENDINGS:
             own_words = "" if m.solver is None or m.solver.status is None else m.solver.status.legacy_status
             raise SolverError(
@@ -122,20 +125,20 @@ class _Solve:
         if not all("solution" in v.data for _, v in m.variables.items()):
             return "every constraint, having no values"
         x = _by_label(m, "solution")[arrays.column_labels] * self.scaling
-        watch.proved(proven_bound(m, request, self.condition, arrays.cost_at(np.nan_to_num(x))))
+        state.update_bound(proven_bound(m, request, self.condition, arrays.cost_at(np.nan_to_num(x))))
         if self.offer(x):
             self.own = arrays.rounded(x)
             return None
         repairable = arrays.linear and arrays.whole.any() and np.isfinite(x).all()
-        if repairable and (repaired := arrays.fixed(arrays.whole, x.round()).solve(watch)) is not None:
+        if repairable and (repaired := arrays.fixed(arrays.whole, x.round()).solve(state)) is not None:
             self.offer(repaired)
         breach = arrays.breach(arrays.rounded(x))
         return describe(m, breach) if breach else None
 
     def _no_optimum(self) -> Exception:
         m, arrays, condition = self.m, self.arrays, self.condition
-        search = Watch(time_limit=min(SECONDS, max(self.watch.time_limit - self.watch.seconds, 1)))
-        if self.watch.values is None and condition != "unbounded":
+        search = SolveState(time_limit=min(SECONDS, max(self.state.time_limit - self.state.seconds, 1)))
+        if self.state.values is None and condition != "unbounded":
             if cause := why_infeasible(m, arrays, search):
                 return InfeasibleError(cause)
             if condition == "infeasible":
@@ -151,13 +154,13 @@ class _Solve:
 
     def store(self) -> None:
         """Leave the best point in the model. The solver's own keeps its duals."""
-        m, watch = self.m, self.watch
-        if self.own is not None and self.arrays.cost_at(self.own) <= watch.cost + 1e-9 * abs(watch.cost):
+        m, state = self.m, self.state
+        if self.own is not None and self.arrays.cost_at(self.own) <= state.cost + 1e-9 * abs(state.cost):
             m.status, m.termination_condition = "ok", self.condition
             return
         primal = np.full(max(v.range[1] for _, v in m.variables.items()), np.nan)
-        primal[self.arrays.column_labels] = watch.values
-        objective = watch.cost * m.objective.scaling * (1 if m.objective.sense == "min" else -1)
+        primal[self.arrays.column_labels] = state.values
+        objective = state.cost * m.objective.scaling * (1 if m.objective.sense == "min" else -1)
         m.reset_solution()
         status = Status(SolverStatus.ok, TerminationCondition(self.condition))
         m.assign_result(Result(status, Solution(primal, objective=objective)))

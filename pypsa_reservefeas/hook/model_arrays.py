@@ -12,7 +12,7 @@ from scipy import sparse
 from pypsa_reservefeas import defaults
 from pypsa_reservefeas.hook.highs_thread import run_highs
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver import Watch
+from pypsa_reservefeas.solver import SolveState
 
 RELATIVE = 1e-6  # of a row's terms, as SCIP and others measure feasibility
 
@@ -89,12 +89,12 @@ class ModelArrays:
         lower, upper = (np.where(columns, x, bound) for bound in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper, whole=self.whole & ~columns)
 
-    def solve(self, watch: Watch, gap: float = 0.0, seconds: float = math.inf) -> Array | None:
+    def solve(self, state: SolveState, gap: float = 0.0, seconds: float = math.inf) -> Array | None:
         """Return the best point that HiGHS finds in the time, or None."""
-        if watch.over:
+        if state.over:
             return None
         highs, whole = highspy.Highs(), np.flatnonzero(self.whole).astype(np.int32)
-        seconds = max(min(seconds, watch.time_limit - watch.seconds), 0.0)
+        seconds = max(min(seconds, state.time_limit - state.seconds), 0.0)
         for option, value in {"output_flag": False, "mip_rel_gap": gap, "time_limit": seconds}.items():
             highs.setOptionValue(option, value)
         highs.addVars(len(self.cost), self.lower, self.upper)
@@ -104,7 +104,7 @@ class ModelArrays:
         highs.addRows(
             rows.shape[0], self.row_lower, self.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
         )
-        if run_highs(highs, highs.run, watch) is None:
+        if run_highs(highs, highs.run, state) is None:
             return None
         if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None

@@ -15,7 +15,9 @@ from pypsa_reservefeas.errors import first_of
 from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITIONS, column_labels, labels_of
 from pypsa_reservefeas.hook.replace_rows import SWITCHES
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver.matrix import Matrix, RowSet, as_sparse, side_by_side
+from pypsa_reservefeas.solver.linear_maps import Coefficients, selector, side_by_side, vstack
+from pypsa_reservefeas.solver.matrix import Matrix
+from pypsa_reservefeas.solver.row_set import RowSet
 
 
 class Unaccounted(Exception):
@@ -61,21 +63,40 @@ class Lift:
     """Gives the model's variables in terms of our columns. PyPSA's outputs and flows are sums of them."""
 
     def __init__(self, m: Model, matrix: Matrix, width: int) -> None:
-        program, self.width = matrix.program, width
-        self.own = column_labels(m, program)
+        program, problem, self.width = matrix.program, matrix.program.problem, width
+        self.own, self.monitor = column_labels(m, program), matrix.flows
         derived = [(name, names, expr) for name, (names, expr) in program.derived.items() if len(names)]
-        labels = [labels_of(m, program.problem, name, names) for name, names, _ in derived]
+        labels = [labels_of(m, problem, name, names) for name, names, _ in derived]
+        shape = (len(problem.probability), len(problem.snapshots))
+        flows = (labels_of(m, problem, f"{b.component}-s", b.names) for b in problem.branches)
+        labels.append(np.concatenate([np.broadcast_to(own, (*shape, own.shape[2])) for own in flows], axis=2))
         self.labels = side_by_side([self.own, *(block.reshape(len(block), -1) for block in labels)])
-        terms = (as_sparse(expr, program.width) for _, _, expr in derived)
-        self.coefs = sparse.vstack([sparse.eye_array(program.width), *terms], format="csr")
+        terms = (Coefficients.of(expr, program.width).common for _, _, expr in derived)
+        self.coefs = vstack(
+            [sparse.eye_array(program.width), *terms]
+        )  # of all but the flows, which come last
         consts = (expr.const.reshape(len(expr.const), -1) for _, _, expr in derived)
         self.const = side_by_side([np.zeros(self.own.shape), *consts])
-        self.later = abs(self.coefs) @ matrix.per_scenario.astype(float) > 0
+        later = abs(self.coefs) @ matrix.per_scenario.astype(float) > 0
+        self.later = np.pad(later, (0, self.labels.shape[1] - len(later)), constant_values=True)
 
     def __call__(self, values: Array) -> Array:
-        z = np.zeros(self.width + 1)
-        z[self.labels] = values @ self.coefs.T + self.const
+        z, flows = np.zeros(self.width + 1), self.monitor.flows(values)
+        z[self.labels] = side_by_side([values @ self.coefs.T + self.const, flows.reshape(len(flows), -1)])
         return z[:-1]
+
+    def in_columns(self, rows: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
+        """Write sums over `labels` as coefficients of our columns, and a constant by scenario."""
+        count = self.coefs.shape[0]
+        coefs, const = rows[:, :count] @ self.coefs, self.const @ rows[:, :count].T
+        if len(used := np.unique(rows[:, count:].indices)):
+            snapshot, branch = np.divmod(used, len(self.monitor.laws))
+            flows = self.monitor.linear(snapshot, selector(branch, len(self.monitor.laws)).toarray())
+            if flows.coefs.deviations:
+                raise Unaccounted("a constraint has a flow whose factors differ between scenarios")
+            on_flows = rows[:, count + used]
+            coefs, const = coefs + on_flows @ flows.coefs.common, const + flows.const @ on_flows.T
+        return sparse.csr_array(coefs), const
 
 
 def account_for(m: Model, matrix: Matrix) -> tuple[RowSet, Standing, Lift]:
@@ -128,7 +149,8 @@ def _slacks(matrix: Matrix, values: Array) -> Array:
     stated = ~np.concatenate([np.broadcast_to(v.implied, v.cols.shape).ravel() for v in variables])
     parts = [(values[:, stated], matrix.lower[:, stated], matrix.upper[:, stated])]
     for rows, at in ((matrix.first, values[:1]), (matrix.second, values)):
-        parts.append((at @ rows.coefs[0].T, rows.lower, rows.upper))
+        parts.append((rows.coefs.at(at), rows.lower, rows.upper))
+    parts += [(limited, family.lower, family.upper) for family, _, limited in matrix.flows.activities(values)]
     slacks = np.concatenate([side.ravel() for a, lower, upper in parts for side in (a - upper, lower - a)])
     return slacks[slacks > -np.inf]
 
@@ -155,6 +177,7 @@ def _has_laws(m: Model, matrix: Matrix, model: Standing, idle: Array) -> bool:
     laws = np.isin(model.label, np.concatenate([m.constraints[name].labels.values.ravel() for name in names]))
     terms = np.diff(model.coefs.indptr) > 0
     defined = sum(expr.shape[0] * expr.shape[1] for _, expr in matrix.program.derived.values())
+    defined += len(matrix.flows.laws) * len(matrix.program.problem.snapshots)
     return (idle & laws & terms & (model.label >= 0)).sum() == 2 * defined * len(matrix.probability)
 
 
@@ -171,17 +194,16 @@ def _restated(model: Standing, rows: Array, matrix: Matrix, lift: Lift) -> RowSe
     np.maximum.at(owner, terms.row, own)
     if ((own >= 0) & (own != owner[terms.row])).any():
         raise Unaccounted("a constraint joins several scenarios")
-    limit = model.limit[rows] - np.bincount(
-        terms.row, terms.data * lift.const[own, column[terms.col]], len(rows)
-    )
     coefs = sparse.csr_array((terms.data, (terms.row, column[terms.col])), shape=(len(rows), size))
     keys = coefs @ np.random.default_rng(1).uniform(1, 2, (size, 2))
     _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    restated, const = lift.in_columns(coefs[first])
     upper = np.full((count, len(first)), np.inf)
-    np.minimum.at(upper, (owner, same.ravel()), limit)
-    restated = coefs[first] @ lift.coefs
+    np.minimum.at(upper, (owner, same.ravel()), model.limit[rows] - const[owner, same.ravel()])
     restated.data[abs(restated.data) < 1e-11] = 0
     restated.eliminate_zeros()
     names, roles = (np.full(len(first), text, dtype=object) for text in ("that another hook added", ""))
     snapshot = (sparse.csr_array(restated != 0) * (matrix.snapshot + 1)).max(axis=1).toarray().ravel() - 1
-    return RowSet((restated,), np.full((1, len(first)), -np.inf), upper, names, roles, snapshot, 0 * first)
+    return RowSet(
+        Coefficients(restated), np.full((1, len(first)), -np.inf), upper, names, roles, snapshot, 0 * first
+    )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.stored import stored_record
+from pypsa_reservefeas.solver import Matrix
 
 _OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed")
 _SIZED = ("capacity_on", "capacity_start", "capacity_stop", "capacity_ready")
@@ -50,11 +50,11 @@ def set_objective(n: pypsa.Network, objective: float | None) -> None:
     n._objective = objective  # `n.objective` and `n.is_solved` read this, and PyPSA has no setter for it
 
 
-def write_results(n: pypsa.Network, program: Program, values: Array) -> None:
+def write_results(n: pypsa.Network, matrix: Matrix, values: Array) -> None:
     """Store a solution of (scenario, column) that PyPSA's model had no part in, as PyPSA would have."""
-    problem = program.problem
+    problem = matrix.program.problem
     clear_results(n, problem.snapshots)
-    for name, (names, cube) in _result_cubes(program, values).items():
+    for name, (names, cube) in _result_cubes(matrix, values).items():
         if len(names):
             _write_frame(n, problem, name, names, cube)
     if len(n.loads):
@@ -67,9 +67,9 @@ def write_results(n: pypsa.Network, program: Program, values: Array) -> None:
                 c.static[f"{nominal}_opt"] = c.static[nominal]
 
 
-def _result_cubes(program: Program, values: Array) -> dict[str, tuple[pd.Index, Array]]:
+def _result_cubes(matrix: Matrix, values: Array) -> dict[str, tuple[pd.Index, Array]]:
     """Return the names and values for each frame, by "Component-attribute"."""
-    problem = program.problem
+    program, problem = matrix.program, matrix.program.problem
     blocks = [v for name, v in program.variables.items() if name not in program.owners]
     found = {v.name: (v.names, values[:, v.cols]) for v in blocks if not v.name.startswith("Reserve-")}
     for name, (names, expr) in program.derived.items():
@@ -81,9 +81,13 @@ def _result_cubes(program: Program, values: Array) -> dict[str, tuple[pd.Index, 
             output = output[..., every.get_indexer(names)]
             per_mwh = np.divide(cost, output, out=np.zeros_like(cost), where=output != 0)
             found[f"{c}-marginal_cost_piecewise_opt"] = names, per_mwh
-    for branches in problem.branches:
-        names, flow = found.pop(f"{branches.component}-s")
+    flows = np.split(matrix.flows.flows(values), [len(problem.branches[0])], axis=2)
+    for branches, flow in zip(problem.branches, flows, strict=True):
+        names = branches.names
         found |= {f"{branches.component}-p0": (names, flow), f"{branches.component}-p1": (names, -flow)}
+    found.pop("Transformer-phase_shift", None)
+    shifts = np.degrees(matrix.flows.shift.at(values))[..., len(problem.branches[0]) :]
+    found["Transformer-phase_shift_opt"] = problem.branches[1].names, shifts
     for port, (_, gain) in enumerate(problem.link_ports if len(problem.links) else ()):
         found[f"Link-p{port}"] = problem.links.names, -gain * found["Link-p"][1]
     if len(problem.storage):

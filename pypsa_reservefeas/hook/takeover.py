@@ -11,6 +11,7 @@ import pypsa
 from linopy import Model
 from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
 
+from pypsa_reservefeas.defaults import GAP
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, SolverError
 from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.hook.extend_model import column_labels
@@ -22,9 +23,8 @@ from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.schedule.network import write_failure, write_record
 from pypsa_reservefeas.schedule.values import solution_fields
-from pypsa_reservefeas.solver import Watch, centre_plants, flatten, optimise
-from pypsa_reservefeas.solver.driver import log_extensive, why_extensive
-from pypsa_reservefeas.solver.watch import DEFAULT_GAP
+from pypsa_reservefeas.solver import SolveState, centre_plants, flatten, optimise
+from pypsa_reservefeas.solver.method import log_extensive, why_extensive
 
 logger = logging.getLogger(__name__)
 _CONDITIONS = {"optimal": "optimal", "time_limit": "time_limit", "interrupted": "user_interrupt"}
@@ -35,7 +35,7 @@ class Takeover:
     network: "weakref.ref[pypsa.Network]"
     program: Program  # as grafted
     unfit: str | None  # a feature of the network that only PyPSA's model holds
-    watch: Watch | None = None  # the next three are set by `rf.solve`
+    state: SolveState | None = None  # the next three are set by `rf.solve`
     client: Any = None
     shown: bool = True
     failure: Exception | None = field(default=None, init=False)
@@ -49,20 +49,20 @@ class Takeover:
             request.check_options()
         except InputError as error:  # stock PyPSA leaves this to the solver, and HiGHS goes on
             logger.warning("%s", error)
-        watch = self.watch or Watch(DEFAULT_GAP if request.gap is None else request.gap, request.time_limit)
+        state = self.state or SolveState(GAP if request.gap is None else request.gap, request.time_limit)
         try:
             try:
-                z, fields = self._decompose(m, request, watch)
+                z, fields = self._decompose(m, request, state)
             except Unaccounted as why:
                 log_extensive(problem.rules.method, str(why))
-                z, fields = self._solve_whole(m, request, watch)
+                z, fields = self._solve_whole(m, request, state)
         except (InfeasibleError, NoScheduleError, SolverError) as error:
             if n is not None:
                 clear_results(n, problem.snapshots)
                 write_failure(n, problem.snapshots)
             if isinstance(error, SolverError):
                 raise
-            logger.log(logging.DEBUG if self.watch else logging.ERROR, "%s", error)
+            logger.log(logging.DEBUG if self.state else logging.ERROR, "%s", error)
             self.failure = error.with_traceback(None)
             m.status = "warning"
             return m.status, m.termination_condition
@@ -72,13 +72,13 @@ class Takeover:
             write_record(n, self.found)
         return m.status, m.termination_condition
 
-    def _solve_whole(self, m: Model, request: Request, begun: Watch) -> tuple[Array, dict[str, Any]]:
+    def _solve_whole(self, m: Model, request: Request, begun: SolveState) -> tuple[Array, dict[str, Any]]:
         """The clock runs on, but nothing that the decomposition found is taken over."""
         if self.client is not None:
             logger.warning("The cluster is not used: the extensive form is one model, and is solved here.")
-        watch = Watch(begun.gap, begun.time_limit, begun.report, begun.started)
-        with showing(watch, self.shown and self.watch is not None):  # in the hook, the solver has its own log
-            return solve_plainly(m, request, self.program.problem, watch)
+        state = SolveState(begun.gap, begun.time_limit, begun.report, started=begun.started)
+        with showing(state, self.shown and self.state is not None):  # in the hook, the solver has its own log
+            return solve_plainly(m, request, self.program.problem, state)
 
     def _fields(self, m: Model, z: Array, objective: float) -> dict[str, Any]:
         fields = solution_fields(self.program, np.append(z, 0.0)[column_labels(m, self.program)])
@@ -87,7 +87,7 @@ class Takeover:
             fields["costs"] = pd.concat([fields["costs"], pd.Series({"other": other})])
         return fields
 
-    def _decompose(self, m: Model, request: Request, watch: Watch) -> tuple[Array, dict[str, Any]]:
+    def _decompose(self, m: Model, request: Request, state: SolveState) -> tuple[Array, dict[str, Any]]:
         problem = self.program.problem
         linear = not self.program.columns("integer").any()
         reasons = {
@@ -106,22 +106,22 @@ class Takeover:
         matrix = matrix.with_rows(added)
         if why := why_extensive(matrix):
             raise Unaccounted(why)
-        request.for_our_solver()
+        state.options = request.for_our_solver()
         default = "" if request.gap is not None else ", the default; set mip_rel_gap for another"
-        logger.info("Solving by decomposition, to a gap of %g%%%s.", 100 * watch.gap, default)
+        logger.info("Solving by decomposition, to a gap of %g%%%s.", 100 * state.gap, default)
         m.reset_solution()
         m.solver = None
         try:
-            with showing(watch, self.shown):
-                method = optimise(matrix, watch, self.client)
+            with showing(state, self.shown):
+                method = optimise(matrix, state, self.client)
         except (InfeasibleError, NoScheduleError) as error:
             m.termination_condition = "infeasible" if isinstance(error, InfeasibleError) else "time_limit"
             raise
-        z = lift(watch.schedule() if len(added) else centre_plants(matrix, watch.schedule()))
+        z = lift(state.schedule() if len(added) else centre_plants(matrix, state.schedule()))
         if not model.holds_at(z):
             raise Unaccounted("the decomposition's schedule breaks a row of n.model")
         status = Status(
-            SolverStatus.ok, TerminationCondition(_CONDITIONS.get(watch.termination, "suboptimal"))
+            SolverStatus.ok, TerminationCondition(_CONDITIONS.get(state.termination, "suboptimal"))
         )
-        m.assign_result(Result(status, Solution(np.where(model.kind == "", np.nan, z), objective=watch.cost)))
-        return z, watch.fields() | {"method": method}
+        m.assign_result(Result(status, Solution(np.where(model.kind == "", np.nan, z), objective=state.cost)))
+        return z, state.fields() | {"method": method}

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.problem.data import Array, Branches, Problem
+from pypsa_reservefeas.problem.data import Array, Branches
 
 NEGLIGIBLE = 1e-12  # a distribution factor below this is rounding error
 SPLITS = 1e-7  # a branch is a bridge if less than this share of a transfer across it finds another way
@@ -101,9 +101,3 @@ def incidence(bus0: Array, bus1: Array, count: int) -> sparse.csr_array:
     branch = np.tile(np.arange(len(bus0)), 2)
     signs = np.repeat([1.0, -1.0], len(bus0))
     return sparse.csr_array((signs, (branch, np.concatenate([bus0, bus1]))), shape=(len(bus0), count))
-
-
-def dense_factors(problem: "Problem", branches: Branches) -> Array:
-    """Return the factors of the lines or of the transformers, as (bus, name)."""
-    first = 0 if branches.component == "Line" else len(problem.branches[0])
-    return PowerFlow(problem.branches, problem.island).factors(first + np.arange(len(branches))).T

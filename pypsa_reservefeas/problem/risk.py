@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array, Problem
+from pypsa_reservefeas.problem.data import Array
 
 
 def tail_shares(costs: Array, probability: Array, tail: float) -> Array:
@@ -14,10 +14,14 @@ def tail_shares(costs: Array, probability: Array, tail: float) -> Array:
     return shares
 
 
-def risk_weights(problem: Problem, costs: Array) -> Array:
-    """Return the weights that turn these costs into the objective. Without risk, the probabilities."""
-    if problem.risk is None:
-        return problem.probability
-    alpha, omega = problem.risk
-    tail = tail_shares(costs, problem.probability, 1 - alpha) / (1 - alpha)
-    return (1 - omega) * problem.probability + omega * tail
+def risk_weights(risk: tuple[float, float] | None, probability: Array, costs: Array) -> Array:
+    """Return the weights that turn these costs into the objective. Without risk, the probabilities.
+
+    CVaR is the largest mean under weights of at most probability / (1 - alpha), so the weights that are
+    right for one set of costs give a lower bound for any other.
+    """
+    if risk is None:
+        return probability
+    alpha, omega = risk
+    tail = tail_shares(costs, probability, 1 - alpha) / (1 - alpha)
+    return (1 - omega) * probability + omega * tail

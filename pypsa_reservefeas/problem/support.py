@@ -102,8 +102,6 @@ def beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> str | None:
 
 def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[str]:
     """Name every such feature."""
-    if n.has_risk_preference:
-        yield "a risk preference"
     if not n.components["GlobalConstraint"].static["type"].isin(budgets.KINDS).all():
         yield "a global constraint on capacity"
     if not n.components["Process"].static.empty:
@@ -121,8 +119,6 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
                 table.series("marginal_cost_quadratic", 0) * ~linearised(n, table)
             ).any(),
             "a delay": _delayed(table).any(),
-            "a phase shift": table.series("phase_shift", 0).any()
-            or (table.number("phase_shift_min") < table.number("phase_shift_max")).any(),
             "an `active` that differs between scenarios": not table.active.all(),
             **{column: np.isfinite(table.series(column)).any() for column in columns},
         }

@@ -1,8 +1,8 @@
-"""Solves a `Program`, by decomposition or whole. docs/solver.md explains the method."""
+"""Solves a `Program`, by decomposition or in extensive form. docs/solver.md explains the method."""
 
-from pypsa_reservefeas.solver.driver import optimise
-from pypsa_reservefeas.solver.fixed import centre_plants, respond
+from pypsa_reservefeas.solver.fixed_schedule import centre_plants, respond
 from pypsa_reservefeas.solver.matrix import Matrix, flatten
-from pypsa_reservefeas.solver.watch import Watch
+from pypsa_reservefeas.solver.method import optimise
+from pypsa_reservefeas.solver.state import SolveState
 
-__all__ = ["Matrix", "Watch", "centre_plants", "flatten", "optimise", "respond"]
+__all__ = ["Matrix", "SolveState", "centre_plants", "flatten", "optimise", "respond"]

@@ -1,4 +1,4 @@
-"""The few things that the solver asks of HiGHS."""
+"""The few things that the solver asks of HiGHS, with every status that it can give mapped on purpose."""
 
 import math
 from collections.abc import Callable
@@ -7,48 +7,49 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from scipy import sparse
 
+from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver.watch import Stopped, Watch
+from pypsa_reservefeas.solver.linear_maps import Sparse
+from pypsa_reservefeas.solver.state import SolveState, Stopped, Unbounded
 
 Status = highspy.HighsModelStatus
-_NONE = (Status.kInfeasible, Status.kObjectiveBound)
-_CUT_SHORT = (Status.kInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
-
-
-class SolverError(RuntimeError):
-    """HiGHS ended with neither a solution nor a proof that there is none."""
+_SOLVED = (Status.kOptimal, Status.kModelEmpty)
+_NO_SOLUTION = (Status.kInfeasible, Status.kObjectiveBound)
+_CUT_SHORT = (Status.kInterrupt, Status.kHighsInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
+_STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
+LONG_SOLVE = 60_000  # from this many rows and columns on, a solve looks for a stop at each iteration
 
 
 @dataclass(frozen=True)
-class Search:
-    """How a search ended. With no solution, `x` is None; with none possible, `bound` is infinite."""
+class MipResult:
+    """With no solution found, `x` is None. With none possible below the cutoff, `bound` is that cutoff."""
 
     x: Array | None
+    objective: float
     bound: float
 
 
 class Basis(NamedTuple):
-    statuses: highspy.HighsBasis
-    height: int
+    """Masks of the basic columns and of the basic rows."""
+
+    columns: Array
+    rows: Array
 
 
 class Lp:
     """A linear program that is changed and solved again, each time from the last basis."""
 
     def __init__(
-        self, cost: Array, lower: Array, upper: Array, watch: Watch | None = None, **options: Any
+        self, cost: Array, lower: Array, upper: Array, state: SolveState | None = None, **options: Any
     ) -> None:
-        self.highs, self.watch, self.options = _quiet(options), watch, options
-        self.lower, self.upper = lower, upper
+        self.state = state
+        self.highs = _quiet(options | (state.options if state else {}))
+        self._interruptible = False
         self.highs.addVars(len(cost), lower, upper)
-        self.reprice(cost)
+        self.set_costs(cost)
         self.x: Array = np.zeros(len(cost))
         self.objective, self.iterations = -math.inf, 0
-        if watch:
-            for callback in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt):
-                callback.subscribe(lambda event: event.interrupt(watch.over))
 
     @property
     def height(self) -> int:
@@ -58,132 +59,130 @@ class Lp:
     def width(self) -> int:
         return self.highs.getNumCol()
 
-    def extend(self, lower: Array, upper: Any, cost: float = 0.0) -> Array:
-        """Add columns, and return their positions."""
-        columns = self.width + np.arange(len(lower), dtype=np.int32)
-        self.highs.addVars(len(lower), lower, np.zeros(len(lower)) + upper)
-        self.highs.changeColsCost(len(columns), columns, np.full(len(columns), cost))
-        return columns
-
-    def add(self, coefs: sparse.csr_array, lower: Any, upper: Any = np.inf) -> None:
+    def add_rows(self, coefs: Sparse, lower: Any, upper: Any = np.inf) -> None:
         count = coefs.shape[0]
-        lower, upper = (np.zeros(count) + bound for bound in (lower, upper))
-        starts, columns = coefs.indptr.astype(np.int32), coefs.indices.astype(np.int32)
-        status = self.highs.addRows(count, lower, upper, coefs.nnz, starts, columns, coefs.data)
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused a row. Check the network for extremely large or small numbers.")
+        lower, upper = np.zeros(count) + lower, np.zeros(count) + upper
+        _accepted(self.highs.addRows(count, lower, upper, *_packed(coefs)))
 
-    def soften(self, price: Array) -> None:
-        """Replace the costs by a price on breaking each row. Two columns for each row follow the others."""
-        count, rows = len(self.x), np.tile(np.arange(self.height, dtype=np.int32), 2)
-        self.reprice(np.zeros(count))
-        starts, signs = np.arange(len(rows), dtype=np.int32), np.repeat([1.0, -1.0], self.height)
-        self.highs.addCols(
-            len(rows), np.tile(price, 2), 0 * signs, np.inf + signs, len(rows), starts, rows, signs
-        )
+    def add_columns(self, cost: Array, lower: Any, upper: Any, coefs: Sparse) -> None:
+        """`coefs` is (new column, row)."""
+        lower, upper = np.zeros(len(cost)) + lower, np.zeros(len(cost)) + upper
+        _accepted(self.highs.addCols(len(cost), cost, lower, upper, *_packed(coefs)))
 
-    def reprice(self, cost: Array) -> None:
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    def delete(self, rows: Array, columns: Array) -> None:
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+        self.highs.deleteCols(len(columns), columns.astype(np.int32))
 
-    def limit_rows(self, rows: Array, lower: Array, upper: Array) -> None:
-        for row, least, most in zip(rows.tolist(), lower, upper, strict=True):
-            self.highs.changeRowBounds(row, least, most)
+    def set_costs(self, cost: Array, columns: Array | None = None) -> None:
+        columns = np.arange(len(cost)) if columns is None else columns
+        _accepted(self.highs.changeColsCost(len(cost), columns.astype(np.int32), cost))
 
-    def limit(self, columns: Array, lower: Array, upper: Array) -> None:
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def release(self, columns: Array) -> None:
-        """Give columns back the bounds that they began with."""
-        self.limit(columns, self.lower[columns], self.upper[columns])
+    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
+        self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+
+    def set_options(self, **options: Any) -> None:
+        for option, value in options.items():
+            self.highs.setOptionValue(option, value)
 
     def solve(self, cutoff: float = math.inf) -> bool:
         """Return whether there is a solution. The solve may give up, and say no, once it is past `cutoff`."""
         self.highs.setOptionValue("objective_bound", cutoff)
-        if self.watch:
-            self.watch.check()
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status not in (Status.kOptimal, *_NONE, *_CUT_SHORT):  # a stale basis can do this
+        self._watch_for_a_stop()
+        status = self._run()
+        if status not in (*_SOLVED, *_NO_SOLUTION, *_CUT_SHORT):  # a stale basis can do this
             self.highs.clearSolver()
-            self.highs.run()
-            status = self.highs.getModelStatus()
-        self.iterations += self.highs.getInfo().simplex_iteration_count + 1
+            status = self._run()
         if status in _CUT_SHORT:
             raise Stopped
-        if status in _NONE:
+        if status in _NO_SOLUTION:
             return False
-        if status != Status.kOptimal:
-            raise SolverError(f"HiGHS ended with the status {self.highs.modelStatusToString(status)!r}.")
-        self.solution = self.highs.getSolution()
-        self.x, self.objective = np.array(self.solution.col_value), self.highs.getObjectiveValue()
+        if status not in _SOLVED:
+            raise _failure(self.highs)
+        self._solution = self.highs.getSolution()
+        self.x, self.objective = np.array(self._solution.col_value), self.highs.getObjectiveValue()
         return True
 
-    def start_from_interior(self) -> None:
-        """Find a first basis with the interior point method."""
-        self.highs.setOptionValue("solver", "ipx")
+    def _run(self) -> Any:
         self.highs.run()
-        self.highs.setOptionValue("solver", "choose")
+        self.iterations += max(self.highs.getInfo().simplex_iteration_count, 0) + 1
+        return self.highs.getModelStatus()
 
-    @property
-    def basis(self) -> Basis:
-        return Basis(self.highs.getBasis(), self.height)
-
-    def fork(self, **options: Any) -> "Lp":
-        """Return a copy with the same basis, which another thread may solve."""
-        none = np.zeros(0)
-        other = Lp(none, none, none, self.watch, **self.options | options)
-        other.highs.passModel(self.highs.getLp())
-        other.restore(self.basis)
-        other.x = self.x
-        return other
-
-    def restore(self, basis: Basis) -> None:
-        """Start the next solve from a basis, to which rows may have been added since."""
-        statuses, added = basis.statuses, self.height - basis.height
-        if added:
-            statuses = highspy.HighsBasis()
-            statuses.col_status = basis.statuses.col_status
-            statuses.row_status = basis.statuses.row_status + [highspy.HighsBasisStatus.kBasic] * added
-            statuses.valid, statuses.alien = True, False
-        self.highs.setBasis(statuses)
+    def _watch_for_a_stop(self) -> None:
+        if (state := self.state) is None:
+            return
+        state.check()
+        if not self._interruptible and self.height + self.width >= LONG_SOLVE:
+            self._interruptible = True
+            for callback in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt):
+                callback.subscribe(lambda event: event.interrupt(state.over))
 
     @property
     def duals(self) -> Array:
         """The change in the objective for each unit by which a row's bound rises."""
-        return np.array(self.solution.row_dual)
+        return np.array(self._solution.row_dual)
 
-    def branch(
+    @property
+    def reduced_costs(self) -> Array:
+        return np.array(self._solution.col_dual)
+
+    @property
+    def basis(self) -> Basis:
+        basic = self.highs.getBasicVariables()[1] if self.highs.getBasis().valid else np.zeros(0, int)
+        columns, rows = np.zeros(self.width, bool), np.zeros(self.height, bool)
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = True
+        return Basis(columns, rows)
+
+    def start_from(self, basis: Basis) -> None:
+        """Start the next solve from these basic columns and rows. HiGHS makes a basis of what it is given."""
+        statuses = highspy.HighsBasis()
+        statuses.col_status = _STATUSES[basis.columns.astype(int)].tolist()
+        statuses.row_status = _STATUSES[basis.rows.astype(int)].tolist()
+        statuses.valid, statuses.alien = True, True
+        self.highs.setBasis(statuses)
+
+    def solve_mip(
         self,
         integers: Array,
         start: Array | None = None,
         enough: Callable[[float, float], bool] = lambda objective, bound: False,
+        found: Callable[[Array], object] | None = None,
+        cutoff: float = math.inf,
         **options: Any,
-    ) -> Search:
-        """Solve a copy with whole `integers`, from their values in `start`.
+    ) -> MipResult:
+        """Solve a copy with whole `integers`, from `start`, and tell `found` of each solution.
 
         It ends when `enough(objective, bound)` holds, or as the options say.
         """
-        mip, watch = _quiet({"mip_rel_gap": 0.0, **options}), self.watch or Watch()
+        state = self.state or SolveState()
+        state.check()
+        mip = _quiet({"mip_rel_gap": 0.0, "objective_bound": cutoff, **options, **state.options})
         mip.passModel(self.highs.getLp())
         whole = np.full(len(integers), highspy.HighsVarType.kInteger.value, np.uint8)
         mip.changeColsIntegrality(len(integers), integers.astype(np.int32), whole)
-        mip.setOptionValue("time_limit", max(watch.time_limit - watch.seconds, 0.0))
+        mip.setOptionValue("time_limit", max(state.time_limit - state.seconds, 0.0))
         if start is not None:
             mip.setSolution(len(start), integers.astype(np.int32), start)
+        if found is not None:
+            mip.cbMipImprovingSolution.subscribe(lambda event: found(np.array(event.data_out.mip_solution)))
         mip.cbMipInterrupt.subscribe(
             lambda event: event.interrupt(
-                enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound) or watch.over
+                state.over or enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
             )
         )
         mip.run()
         status, info = mip.getModelStatus(), mip.getInfo()
-        if status == Status.kInfeasible:
-            return Search(None, math.inf)
-        if status not in (Status.kOptimal, *_CUT_SHORT):
-            raise SolverError(f"HiGHS ended with the status {mip.modelStatusToString(status)!r}.")
+        self.iterations += max(info.simplex_iteration_count, 0)
+        if status in _NO_SOLUTION:
+            return MipResult(None, math.inf, cutoff)
+        if status not in (*_SOLVED, *_CUT_SHORT):
+            raise _failure(mip)
+        bound = min(info.mip_dual_bound, cutoff)
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return Search(None, info.mip_dual_bound)
-        return Search(np.array(mip.getSolution().col_value), info.mip_dual_bound)
+            return MipResult(None, math.inf, bound)
+        return MipResult(np.array(mip.getSolution().col_value), info.objective_function_value, bound)
 
 
 def _quiet(options: dict[str, Any]) -> highspy.Highs:
@@ -191,3 +190,24 @@ def _quiet(options: dict[str, Any]) -> highspy.Highs:
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)
     return highs
+
+
+def _packed(coefs: Sparse) -> tuple[int, Array, Array, Array]:
+    return coefs.nnz, coefs.indptr.astype(np.int32), coefs.indices.astype(np.int32), coefs.data
+
+
+def _accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model. Check the network for extremely large or small numbers.")
+
+
+def _failure(highs: highspy.Highs) -> Exception:
+    status = highs.getModelStatus()
+    if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+        return Unbounded()
+    if status == Status.kMemoryLimit:
+        return SolverError("HiGHS ran out of memory. Use fewer scenarios or snapshots.")
+    return SolverError(
+        f"HiGHS ended with the status {highs.modelStatusToString(status)!r}, and without an answer. "
+        "Check the network for extremely large or small numbers."
+    )

@@ -3,7 +3,6 @@
 import pytest
 
 import pypsa_reservefeas as rf
-from pypsa_reservefeas.solver import search
 from tests.model.draw import of_any_kind, seeds, with_twins
 from tests.model.worked import exactly, solve
 
@@ -23,10 +22,9 @@ def test_both_methods_agree(seed):
 
 
 @pytest.mark.parametrize("seed", [24, 32])
-def test_highs_finishes_what_the_tree_leaves(seed, monkeypatch):
+def test_branching_on_alike_units_loses_no_schedule(seed):
     case = with_twins(seed)
     n = case.network()
-    monkeypatch.setattr(search, "FEW_NODES", 1)
     fast, whole = (solve(n, **case.options, method=method) for method in ("decompose", "extensive"))
     assert fast.method == "decompose"
     assert (fast.objective, fast.bound) == exactly((whole.objective,) * 2)

@@ -236,7 +236,7 @@ class _Study:
 
 
 def _risk_adjusted(problem: Problem, costs: pd.Series) -> float:
-    return float(risk_weights(problem, costs.to_numpy()) @ costs)
+    return float(risk_weights(problem.risk, problem.probability, costs.to_numpy()) @ costs)
 
 
 def _thermal(problem: Problem, schedule: Schedule) -> dict[str, float]:

@@ -30,8 +30,8 @@ class Trial:
     release: bool
 
 
-def second_stage(trial: Trial) -> Matrix:
-    """Return a matrix whose rows have the variables of the scenarios alone."""
+def second_stage(trial: Trial) -> tuple[Matrix, Array]:
+    """Return a matrix whose rows have the variables of the scenarios alone, and the day-ahead values."""
     plan, release = trial.plan, trial.release
     rules = replace(
         plan.problem.rules, firm_renewables=False, level="none" if release else plan.problem.rules.level
@@ -54,7 +54,7 @@ def second_stage(trial: Trial) -> Matrix:
         for name, rows in program.rows.items()
         if later[rows.expr.cols].any()
     }
-    return flatten(program)
+    return flatten(program), values
 
 
 def _allowed(holding: Holding, release: bool) -> tuple[Array, Array]:

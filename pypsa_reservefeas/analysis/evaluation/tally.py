@@ -23,8 +23,8 @@ class Tally:
 
 def tally(trial: Trial) -> Tally:
     plan, problem = trial.plan, trial.plan.problem
-    matrix = second_stage(trial)
-    program, (values, kept) = matrix.program, replay(matrix)
+    matrix, first_stage = second_stage(trial)
+    program, (values, kept) = matrix.program, replay(matrix, first_stage)
 
     def value(name: str) -> Array:
         block = program.variables.get(name)

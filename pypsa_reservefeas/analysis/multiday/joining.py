@@ -17,8 +17,8 @@ def binding_part(n: pypsa.Network, schedule: Schedule, overlap: int) -> Schedule
     """Return the schedule without its last snapshots, at the expected cost of the others."""
     if not overlap:
         return schedule
-    program, values = operate(read_plan(n, schedule, as_split=False))
-    costs = dict.fromkeys(schedule.costs.index, 0.0)
+    matrix, values = operate(read_plan(n, schedule, as_split=False))
+    program, costs = matrix.program, dict.fromkeys(schedule.costs.index, 0.0)
     for cost in program.costs:
         by_scenario = Expr(cost.expr.cols, cost.expr.coefs, 0 * cost.expr.const).value(values)[:, :-overlap]
         expected = float(program.problem.probability @ by_scenario.sum(axis=(1, 2)))

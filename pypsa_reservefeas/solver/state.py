@@ -1,11 +1,8 @@
-"""Keeps the best cost and bound of a solve, and knows when to stop."""
+"""The state of a solve: its incumbent and its bound, and whether it is time to stop."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +12,6 @@ from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.problem.data import Array
 
 Report = Callable[[float, float, float], object]
-DEFAULT_GAP = 1e-3
 PRECISION = 1e-8  # the relative gap below which the solvers' tolerances decide
 
 
@@ -27,17 +23,22 @@ class Infeasible(Exception):
     """No values keep all the rows."""
 
 
+class Unbounded(Exception):
+    """The cost has no lower limit."""
+
+
 @dataclass
-class Watch:
+class SolveState:
     gap: float = 0.0
     time_limit: float = math.inf
     report: Report | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # for HiGHS
     started: float = field(default_factory=time.perf_counter)
     cost: float = math.inf
     bound: float = -math.inf
     values: Array | None = None  # (scenario, column) of the schedule that has this cost
     interrupted: bool = False
-    lenient: bool = False
+    abandoned: bool = False  # the result has been returned, so nothing more is recorded
     trace: list[tuple[float, float, float]] = field(default_factory=list)
 
     @property
@@ -46,7 +47,7 @@ class Watch:
 
     @property
     def over(self) -> bool:
-        return not self.lenient and (self.interrupted or self.seconds >= self.time_limit)
+        return self.interrupted or self.abandoned or self.seconds >= self.time_limit
 
     def allowance(self, cost: float) -> float:
         """Return the gap that was asked for, in money."""
@@ -65,7 +66,7 @@ class Watch:
             return "optimal"
         return "interrupted" if self.interrupted else "time_limit" if self.over else "unknown"
 
-    def state(self) -> str:
+    def progress(self) -> str:
         """Return the progress in words, with the gap in percent and in money."""
         cost, bound = self.cost, min(self.bound, self.cost)
         parts = [f"{self.seconds:.1f} s", f"cost {cost:,.2f}" if math.isfinite(cost) else "no schedule yet"]
@@ -92,7 +93,7 @@ class Watch:
             "interrupted": "Interrupted",
             "unknown": "Stopped short of the gap",
         }[self.termination]
-        return f"{ending}: {self.state()}."
+        return f"{ending}: {self.progress()}."
 
     def schedule(self) -> Array:
         """Return the values of the best schedule, or raise if the solve ended without one."""
@@ -109,14 +110,14 @@ class Watch:
         if self.over:
             raise Stopped
 
-    def found(self, cost: float, values: Array) -> None:
+    def update_incumbent(self, cost: float, values: Array) -> None:
         """Note a schedule that keeps every row, with its true cost."""
-        if cost < self.cost:
+        if cost < self.cost and not self.abandoned:
             self.cost, self.values = cost, values
             self._record()
 
-    def proved(self, bound: float) -> None:
-        if bound > self.bound:
+    def update_bound(self, bound: float) -> None:
+        if bound > self.bound and not self.abandoned:
             self.bound = bound
             self._record()
 
@@ -124,29 +125,3 @@ class Watch:
         self.trace.append((self.seconds, self.cost, min(self.bound, self.cost)))
         if self.report:
             self.report(*self.trace[-1])
-
-    @contextmanager
-    def overtime(self) -> Iterator[None]:
-        """Allow a short step past a time limit or a Ctrl-C, to turn what a search found into a schedule."""
-        self.lenient = True
-        try:
-            yield
-        finally:
-            self.lenient = False
-
-    @contextmanager
-    def catching_ctrl_c(self) -> Iterator[None]:
-        """Turn a first Ctrl-C into a request to stop. A second one interrupts as usual."""
-
-        def note(*_: object) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if ours := usual and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, note)
-        try:
-            yield
-        finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,113 @@
+"""Branch and bound on the master. Cuts and plans found anywhere in the tree hold everywhere."""
+
+import heapq
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.solver.benders.branching_sets import rounded
+from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
+from pypsa_reservefeas.solver.benders.heuristics import STYLES, dive
+from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis
+
+PATIENCE = 3  # stop looking at sets after this many in a row that are no better
+LARGE = 0.03  # a rise by this share of the cost counts as much as any larger one
+DIVING = 0.5  # simplex iterations that may go into dives, for each one of branching
+
+
+@dataclass(order=True)
+class Node:
+    bound: float
+    steps: tuple[tuple[int, int, float], ...] = field(compare=False)  # (side, set, limit) from the root
+    start: SavedBasis = field(compare=False)
+
+
+class BranchAndBound:
+    def __init__(self, loop: CutLoop, root: SavedBasis) -> None:
+        self.loop, self.sets, self.state, self.master = loop, loop.sets, loop.state, loop.master
+        self.open = [Node(self.state.bound, (), root)]
+        self.closed = np.inf  # the least bound of the nodes that are done with
+        # Pseudocosts by direction and set: the rise in cost for a change of 1, summed over the tries.
+        self.gain, self.tries = np.zeros((2, 2, len(self.sets)))
+        self.dives, self.diving, self.branching = 0, self._iterations / 4, 0
+        self.visits = 0
+
+    @property
+    def _iterations(self) -> int:
+        return self.master.lp.lp.iterations
+
+    @property
+    def bound(self) -> float:
+        return min([self.closed, *(node.bound for node in self.open)])
+
+    def solve(self, most: float = np.inf) -> None:
+        """Close the gap, or pause after `most` nodes."""
+        while self.open and not self.state.done and (most := most - 1) >= 0:
+            for child in self._visit(heapq.heappop(self.open)):
+                heapq.heappush(self.open, child)
+            if (bound := min(self.bound, self.state.cost)) < np.inf:
+                self.state.update_bound(bound)
+
+    def _visit(self, node: Node) -> list[Node]:
+        """Return the node's children, or none if it is closed."""
+        loop, limits, bound, before = self.loop, self.sets.widest.copy(), node.bound, self._iterations
+        self.visits += 1
+        for side, which, limit in node.steps:
+            limits[side, which] = limit
+        if bound < loop.cutoff:
+            self.master.lp.start_from(node.start)
+            bound = max(bound, loop.solve_node(limits))
+        values = self.sets.values
+        if bound >= loop.cutoff or not len(self.sets.fractional(values)):
+            self.closed = min(self.closed, bound)
+            return []
+        here = Node(bound, node.steps, self.master.lp.basis)
+        children = self._branch(here, limits, values)
+        self.branching += self._iterations - before
+        if self.diving <= DIVING * self.branching or self.state.values is None:
+            self.dives, before = self.dives + 1, self._iterations
+            self.master.lp.start_from(here.start)
+            dive(loop, limits, STYLES[self.dives % len(STYLES)])
+            self.diving += self._iterations - before
+        return children
+
+    def _branch(self, node: Node, limits: Array, values: Array) -> list[Node]:
+        """A set is tried both ways the first time. After that, what it has gained predicts what it will."""
+        sets, change = self.sets, np.array([values % 1, 1 - values % 1])
+        scale = (self.gain.sum() + 1) / ((self.tries * sets.weight).sum() + 1)
+        gains = change * np.where(self.tries > 0, self.gain / self.tries.clip(min=1), scale * sets.weight)
+        most = (
+            min(self.loop.cutoff - node.bound, LARGE * abs(node.bound))
+            + self.state.allowance(node.bound) / 100
+        )
+        tried: dict[int, list[Node]] = {}
+
+        def score(which: int) -> float:
+            return float(np.clip(gains[:, which], most / 1000, most).prod())
+
+        def split(which: int) -> None:
+            tried[which] = [self._child(node, limits, values, which, up) for up in (False, True)]
+            gains[:, which] = np.clip([child.bound - node.bound for child in tried[which]], 0, most)
+            self.gain[:, which] += gains[:, which] / change[:, which].clip(min=0.05)
+            self.tries[:, which] += 1
+
+        best, misses = -1, 0
+        for which in sorted(sets.fractional(values), key=score, reverse=True):
+            if not self.tries[0, which]:
+                split(which)
+            best, misses = (which, 0) if best < 0 or score(which) > score(best) else (best, misses + 1)
+            if misses >= PATIENCE or gains[:, best].min() >= most:
+                break
+        if best not in tried:
+            split(best)
+        return tried[best]
+
+    def _child(self, node: Node, limits: Array, values: Array, which: int, up: bool) -> Node:
+        narrower, side = rounded(limits, values, np.array([which]), np.array([up])), int(not up)
+        self.sets.limit(narrower)
+        self.master.lp.start_from(node.start)
+        bound = self.master.solve(self.loop.tolerance, self.loop.cutoff)
+        return Node(
+            max(bound, node.bound), (*node.steps, (side, which, narrower[side, which])), self.master.lp.basis
+        )

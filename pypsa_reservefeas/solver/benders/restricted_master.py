@@ -1,0 +1,137 @@
+"""The master's LP, in which a unit is either written out or a convex combination of some of its plans.
+
+Rows are stated over *variables*: x, and whatever is added after it. Each column of the LP is a vector of
+those: one variable, or a unit's plan. Rows and columns keep their ids while others come and go.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.solver.highs import Basis, Lp
+from pypsa_reservefeas.solver.linear_maps import Sparse, selector, shifted, vstack
+from pypsa_reservefeas.solver.state import SolveState
+
+NONE = -1
+_COLUMN = np.dtype([("id", int), ("variable", int), ("unit", int)])  # of a plan, `variable` is NONE
+_ROW = np.dtype([("id", int), ("unit", int)])  # `unit` is that of a convexity row
+
+
+class SavedBasis(NamedTuple):
+    """The ids of the basic columns, and of the rows that are not basic."""
+
+    columns: Array
+    rows: Array
+
+
+class RestrictedMaster:
+    def __init__(self, state: SolveState) -> None:
+        nothing = np.zeros(0)
+        self.lp = Lp(nothing, nothing, nothing, state, simplex_strategy=0)
+        self.cost, self.lower, self.upper = nothing, nothing, nothing  # by variable
+        self.columns, self.vectors = np.zeros(0, _COLUMN), Sparse((0, 0))
+        self.rows, self.coefs = np.zeros(0, _ROW), Sparse((0, 0))
+        self.point = nothing  # the variables at the last solution
+        self._last_id = 0
+
+    @property
+    def width(self) -> int:
+        """The number of variables."""
+        return len(self.cost)
+
+    def _new_ids(self, count: int) -> Array:
+        self._last_id += count
+        return np.arange(self._last_id - count, self._last_id)
+
+    def declare(self, cost: Array, lower: Any, upper: Any) -> Array:
+        """Add variables that have no column yet, and return their positions."""
+        variables, blank = self.width + np.arange(len(cost)), np.zeros(len(cost))
+        self.cost, self.lower = np.append(self.cost, cost), np.append(self.lower, lower + blank)
+        self.upper = np.append(self.upper, upper + blank)
+        self.vectors, self.coefs = shifted(self.vectors, 0, self.width), shifted(self.coefs, 0, self.width)
+        return variables
+
+    def write_out(self, variables: Array) -> Array:
+        """Give variables their own columns, and return them."""
+        self._add_columns(
+            selector(variables, self.width), self.lower[variables], self.upper[variables], variables, NONE
+        )
+        return variables
+
+    def add_variables(self, cost: Array, lower: Any, upper: Any) -> Array:
+        return self.write_out(self.declare(cost, lower, upper))
+
+    def add_plans(self, plans: Sparse, units: Array) -> None:
+        self._add_columns(shifted(plans, 0, self.width), 0, np.inf, NONE, units)
+
+    def _add_columns(self, vectors: Sparse, lower: Any, upper: Any, variable: Any, unit: Any) -> None:
+        added = np.zeros(vectors.shape[0], _COLUMN)
+        added["id"], added["variable"], added["unit"] = self._new_ids(len(added)), variable, unit
+        entries = Sparse((self.coefs @ vectors.T).T)
+        if len(plans := np.flatnonzero(added["unit"] != NONE)):
+            convexity = np.flatnonzero(self.rows["unit"] != NONE)
+            own = convexity[np.searchsorted(self.rows["unit"][convexity], added["unit"][plans])]
+            entries += selector(plans, len(added)).T @ selector(own, len(self.rows))
+        self.lp.add_columns(vectors @ self.cost, lower, upper, Sparse(entries))
+        self.columns, self.vectors = np.concatenate([self.columns, added]), vstack([self.vectors, vectors])
+
+    def add_rows(self, coefs: Sparse, lower: Any, upper: Any = np.inf, unit: Any = NONE) -> Array:
+        """Add rows over the variables, and return their ids."""
+        coefs, added = shifted(Sparse(coefs), 0, self.width), np.zeros(coefs.shape[0], _ROW)
+        added["id"], added["unit"] = self._new_ids(len(added)), unit
+        self.lp.add_rows(Sparse((self.vectors @ coefs.T).T), lower, upper)
+        self.rows, self.coefs = np.concatenate([self.rows, added]), vstack([self.coefs, coefs])
+        return added["id"]
+
+    def add_convexity_rows(self, units: Array) -> None:
+        """Make the weights of each unit's plans add up to 1. `units` is in rising order."""
+        self.add_rows(Sparse((len(units), self.width)), 1, 1, units)
+
+    def remove(self, rows: Array | None = None, columns: Array | None = None) -> None:
+        """Remove the rows and the columns of masks."""
+        rows = np.zeros(len(self.rows), bool) if rows is None else rows
+        columns = np.zeros(len(self.columns), bool) if columns is None else columns
+        self.lp.delete(np.flatnonzero(rows), np.flatnonzero(columns))
+        self.rows, self.coefs = self.rows[~rows], self.coefs[np.flatnonzero(~rows)]
+        self.columns, self.vectors = self.columns[~columns], self.vectors[np.flatnonzero(~columns)]
+
+    def columns_of(self, variables: Array) -> Array:
+        """Return the column of each variable, or NONE."""
+        position, own = np.full(self.width, NONE), np.flatnonzero(self.columns["variable"] != NONE)
+        position[self.columns["variable"][own]] = own
+        return position[variables]
+
+    def set_costs(self, variables: Array, cost: Any) -> None:
+        self.cost[variables] = cost
+        self.lp.set_costs(self.vectors @ self.cost)
+
+    def set_bounds(self, variables: Array, lower: Any, upper: Any) -> None:
+        """Plans that lie outside the bounds are not affected."""
+        self.lower[variables], self.upper[variables] = lower, upper
+        columns = self.columns_of(variables)
+        variables, columns = variables[columns != NONE], columns[columns != NONE]
+        self.lp.set_bounds(columns, self.lower[variables], self.upper[variables])
+
+    def set_row_bounds(self, ids: Array, lower: Array, upper: Array) -> None:
+        self.lp.set_row_bounds(np.searchsorted(self.rows["id"], ids), lower, upper)
+
+    def solve(self, cutoff: float = np.inf) -> bool:
+        if solved := self.lp.solve(cutoff):
+            self.point = self.lp.x @ self.vectors
+        return solved
+
+    @property
+    def reduced_costs(self) -> Array:
+        """The variables' costs less what the rows pay for them, leaving out the convexity rows."""
+        return self.cost - self.lp.duals @ self.coefs
+
+    @property
+    def basis(self) -> SavedBasis:
+        columns, rows = self.lp.basis
+        return SavedBasis(self.columns["id"][columns], self.rows["id"][~rows])
+
+    def start_from(self, saved: SavedBasis) -> None:
+        self.lp.start_from(
+            Basis(np.isin(self.columns["id"], saved.columns), ~np.isin(self.rows["id"], saved.rows))
+        )
