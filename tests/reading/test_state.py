@@ -110,6 +110,26 @@ def test_a_linearized_unit_goes_on_partly_on_and_partly_held():
     assert n.generators_t.start_up["block"].tolist() == exactly([0.4, 0, 0, 0])
 
 
+BASE = unit("base", 10, stand_by_cost=200, start_up_cost=10, start_up_cost_2=150, start_up_cost_2_after=3)
+
+
+@pytest.mark.parametrize(
+    ("columns", "demand", "cost"),
+    [
+        ({}, [50, 0, 0, 50], 1400 + 10),
+        ({}, [50, 0, 0, 0, 50], 1400 + 150),
+        ({"up_time_before": 0, "down_time_before": 1}, [0, 0, 50], 700 + 150),
+        ({"up_time_before": 0, "down_time_before": 0}, [0, 50], 700 + 150),
+        ({"must_run": [0, 0, 1, 0]}, [50, 0, 0, 0], 700 + 10 + 200),
+        ({"marginal_cost_2": [20, 30], "marginal_cost_2_above": 0.4}, [50, 50], 2 * 600 + 200 + 300),
+    ],
+    ids=["hot", "cold", "off before the first day", "never ran", "must run", "a curve"],
+)
+def test_start_costs_fixed_statuses_and_curves_span_the_days(columns, demand, cost):
+    n = network(BASE.but(**columns), load(demand))
+    assert by_days(n, NONE, 1).objective == exactly(cost)
+
+
 def test_an_overlap_sees_what_the_next_day_needs():
     # Stopped in the lull, base could not be back for the peak.
     base = unit("base", 10, stand_by_cost=100, min_down_time=3)
