@@ -39,6 +39,7 @@ class ReserveFeasibility(Rules):
         method: "decompose", "extensive", or "auto" for whichever is quicker and can hold the model.
         allow_shedding: With False, the schedule must serve all load in every scenario.
         cost_segments: How many straight pieces stand in for a quadratic cost, where units are committed.
+        providers: Names or carriers of further assets that may hold reserve, as with `reserve_provider`.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Sequence | pd.Index | None = None) -> None:

@@ -113,6 +113,10 @@ ReserveUp = Annotated[
     str | None, _in("Model", "Upward requirement: 10% of the load (the default), or 150MW.", metavar="AMOUNT")
 ]
 ReserveDown = Annotated[str | None, _in("Model", "Downward requirement, likewise.", metavar="AMOUNT")]
+Providers = Annotated[
+    list[str] | None,
+    _in("Model", "Carriers or names that hold reserve, besides committable generators.", metavar="A,B"),
+]
 RedispatchCost = Annotated[
     float | None, _in("Model", "Surcharge per MWh redispatched. Default: 2000.", metavar="PRICE")
 ]

@@ -37,9 +37,7 @@ class Calls:
         backings: Mapping[str, Backing],
     ) -> "Calls":
         backing = backings[assets.component]
-        held = next((held for held in holdings if held.assets.component == assets.component), None)
-        if held is None:
-            return cls(backing.members, backing.more, backing.less)
+        (held,) = (held for held in holdings if held.assets.component == assets.component)
         holding, members = assets.names.isin(held.assets.names), backing.members.copy()
         members[holding] |= may_hold(problem, "Generator") if assets is problem.generators else True
         raised, lowered = (move.place(holding) for move in held.moves("up", "down"))
@@ -81,15 +79,15 @@ def back_budgets(program: Program, output: Expr, calls: Calls) -> None:
     """What generators have produced so far, and would add in a call, stays within their budgets."""
     problem = program.problem
     if (own := calls.members & np.isfinite(problem.energy_max).any(axis=(0, 1))).any():
-        needed, reach = _energy_needed(problem, output, calls, own)
+        needed, flat_out = _energy_needed(problem, output, calls, own)
         most = problem.energy_max[..., own]
-        within = needed <= np.where(reach > most, most, 0)
-        program.add("Generator-reserve-energy_up", problem.generators.names[own], within, reach > most)
+        within = needed <= np.where(flat_out > most, most, 0)
+        program.add("Generator-reserve-energy_up", problem.generators.names[own], within, flat_out > most)
     for budget in problem.budgets:
         counted = budget.generators.any(axis=(0, 1))
         if budget.is_supply and (counted & calls.members).any():
-            needed, reach = _energy_needed(problem, output, calls, counted)
-            binds = reach.sum(axis=2, keepdims=True) > budget.upper
+            needed, flat_out = _energy_needed(problem, output, calls, counted)
+            binds = flat_out.sum(axis=2, keepdims=True) > budget.upper
             within = needed.sum() <= np.where(binds, budget.upper, 0)
             program.add(f"Reserve-budget_{budget.name}", pd.Index([budget.name]), within, binds)
 
@@ -107,9 +105,9 @@ def _energy_needed(problem: Problem, output: Expr, calls: Calls, members: Array)
     later = np.pad(np.cumsum(consumed[:, :0:-1], axis=1)[:, ::-1], ((0, 0), (0, 1), (0, 0)))
     # Output and reserve share the range, so a call takes no more than running flat out would.
     highest = np.maximum(fleet.max_pu, 0).max(axis=0, keepdims=True)
-    reach = np.cumsum(times(hours * highest, fleet.size_max), axis=1) + before
+    flat_out = np.cumsum(times(hours * highest, fleet.size_max), axis=1) + before
     bounded = np.isfinite(later)
-    return spent + called - np.where(bounded, later, 0), np.where(bounded, reach, -np.inf)
+    return spent + called - np.where(bounded, later, 0), np.where(bounded, flat_out, -np.inf)
 
 
 def _keep_level(program: Program, s: Storage | Stores, calls: Calls, above: Expr, below: Expr) -> None:

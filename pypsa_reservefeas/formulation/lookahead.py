@@ -28,8 +28,8 @@ def sustain_calls(program: Program, u: Units) -> None:
     for j in range(1, min(rules.lookahead, len(position)) + 1):
         least, most = earlier(gmin, j, gmin_before), earlier(gmax, j, gmax_before)
         # A unit that starts can hold no more than its start-up ramp allows.
-        reach = np.maximum(limit.su - limit.lowest, 0) if j == 1 and not program.relaxed else np.inf
-        started = (np.minimum(span, reach) * state.start).recent(j)
+        on_start = np.maximum(limit.su - limit.lowest, 0) if j == 1 and not program.relaxed else np.inf
+        started = (np.minimum(span, on_start) * state.start).recent(j)
         scheduled, on = u.dispatch.scheduled.before(j, u.p_before), state.on.before(j, state.on_before)
         highest = scheduled + u.reserve_up.recent(j + 1, u.up_before)
         lowest = scheduled - u.reserve_down.recent(j + 1, u.down_before)

@@ -96,10 +96,13 @@ def limit_offline(program: Program, u: Units, holdings: Holdings) -> None:
     offline = total(holdings.offline.values())
     gain = np.maximum(u.fleet.gain, 0).min(axis=0, keepdims=True)
     most = np.where(limit.out, np.inf, limit.gmax).min(axis=0, keepdims=True)
-    reach = np.minimum(limit.su, most)
-    reach = np.where(reach >= limit.lowest, np.maximum(reach, 0), 0)
+    on_start = np.minimum(limit.su, most)
+    on_start = np.where(on_start >= limit.lowest, np.maximum(on_start, 0), 0)
     program.add(
-        f"{c}-reserve-quick_start", u.names, offline <= gain * reach * u.state.may_start, u.fleet.quick_start
+        f"{c}-reserve-quick_start",
+        u.names,
+        offline <= gain * on_start * u.state.may_start,
+        u.fleet.quick_start,
     )
     if rules.level == "full":
         highest = gain * np.maximum(most, 0).max(axis=1, keepdims=True)

@@ -344,13 +344,13 @@ class Problem:
     products: tuple[Product, ...] = ()
 
     @property
-    def holders(self) -> tuple[Fleet, Fleet, Storage, *tuple[Stores, ...]]:
+    def holders(self) -> tuple[Fleet, Fleet, Storage, Stores]:
         """The assets that reserve variables exist for: units, and the storage and stores that provide."""
         return (
             self.generators.take(self.generators.is_unit),
             self.links.take(self.links.is_unit),
             self.storage.take(self.storage.provider),
-            *([self.stores.take(self.stores.provider)] if self.stores.provider.any() else []),
+            self.stores.take(self.stores.provider),
         )
 
     def expected(self, cube: Array) -> NDArray[np.float64]:

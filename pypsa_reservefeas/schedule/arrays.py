@@ -92,7 +92,7 @@ def read_plan(
     absent = ~fleet.names.isin(schedule.dispatch.columns.astype(str))
     if (name := first_of(fleet.names[absent & fleet.is_unit])) is not None:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
-    injectors = (fleet, problem.links, problem.storage, problem.stores)[: len(problem.holders)]
+    injectors = (fleet, problem.links, problem.storage, problem.stores)
     holdings = [_holding(n, problem, schedule, rows, assets) for assets in injectors]
     shortfall = {str(name): mw.to_numpy()[rows] for name, mw in schedule.shortfall.items()}
     shed_mwh = schedule.expected_mwh.reindex(columns=["shed"], fill_value=0.0).to_numpy()[rows, 0]

@@ -162,5 +162,11 @@ def providers():
         drawing,
     )
 
+    tank = part("Store", "tank", bus="a", e_nom=40, e_initial=8, p_set=[0], reserve_provider=True)
+    stored = case(500 + 2 * 20, dear, tank, load(50), reserves=[up(10)])
+    yield "Stores as providers", stored, stored.edit(500 + 10 * 20, "tank", reserve_provider=False)
+    named = opted.edit(510, "g", reserve_provider=False, carrier="coal").but(510, providers=["coal"])
+    yield "`providers`", named, named.but(500 + 10 * 20, providers=[])
+
 
 ROWS = {row: cases for group in (products, requirements, delivery, providers) for row, *cases in group()}

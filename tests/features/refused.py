@@ -42,9 +42,16 @@ REFUSED = {
         "Process 'mill'",
         APART.but(nan, part("Process", "mill", bus0="a", bus1="b", p_nom=50, committable=True)),
     ),
-    "Stores as providers": (
-        "Store 'tank' is a reserve_provider",
-        ONE.but(nan, part("Store", "tank", bus="a", e_nom=10, reserve_provider=True)),
+    "Delays, piecewise efficiencies or processes behind a providing link": (
+        "depends on Link 'pipe', which has a delay",
+        GAS.but(
+            nan,
+            part("Bus", "field", carrier="gas"),
+            plant("well", 10, bus="field"),
+            link("field", "gas", 100, "pipe", delay=1),
+            TURBINE,
+            reserves=[up(5)],
+        ),
     ),
     "Providing links with a delay": ("Link 'link'.*delay", GAS.but(nan, TURBINE.but(delay=1))),
     "Providing links whose efficiency reaches 0": (

@@ -16,7 +16,7 @@ def rolled(worked, horizon, **keywords):
 
 
 @pytest.mark.parametrize("demand", [[50, 100], {"low": [50, 100], "high": [50, 100]}])
-def test_the_ramp_spans_the_seam(demand):
+def test_the_ramp_spans_two_windows(demand):
     # From 50 less 10 down, a ramp of 60 reaches 100: 90 of output and 10 up.
     priced = G.but(p_nom=200, ramp_limit_up=0.3, reserve_up_cost=1, reserve_down_cost=1)
     n = rolled(case(0, priced, PEAK, load(demand), reserves=[up([0, 10]), down([10, 0])]), 1)
@@ -26,14 +26,14 @@ def test_the_ramp_spans_the_seam(demand):
     assert schedule.reserve_up["g"].tolist() == exactly([0, 10])
 
 
-def test_calls_add_up_across_the_seam():
+def test_calls_add_up_across_two_windows():
     # The first window leaves g at 85 with 10 up, so it can hold only 5 more.
     spare = unit("spare", 50, reserve_up_cost=20)
     n = rolled(case(0, G.but(reserve_up_cost=1), spare, load([85, 50]), reserves=[up(10)]), 1)
     assert n.generators_t.reserve_up["g"].tolist() == exactly([10, 5])
 
 
-def test_minimum_times_and_storage_span_the_seam():
+def test_minimum_times_and_storage_span_two_windows():
     # Started to meet the first peak, `dear` must stay on for three snapshots. The battery empties at once.
     dear = unit("dear", 50, p_min_pu=0.2, min_up_time=3, **OFF)
     n = rolled(

@@ -7,6 +7,8 @@ from pypsa_reservefeas import Reserve, ReserveFeasibility, ieee24
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.hook.extend_model import definition_of
 from pypsa_reservefeas.problem import read_problem
+from tests.model.build import load, network, part, unit
+from tests.reading.test_energy import OUT, TANK, WATER, WELL
 
 PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
 DOCUMENTED = [
@@ -38,7 +40,23 @@ def added(**options):
     return {*map(definition_of, program.derived), *program.rows}
 
 
+def with_limited_energy():
+    """A later window, in which a link's reserve draws on a store and on a well with two budgets."""
+    n = network(
+        unit("g", 10, p_init=50, carried_room_up_2=5),
+        load([50, 50]),
+        part("Bus", "far", carrier="gas"),
+        load(1, "homes", bus="far"),
+        TANK.but(e_cyclic=True, carried_cycle_start=4, carried_cycle_end=8),
+        WELL.but(e_sum_max=6, carrier="water"),
+        *(WATER, OUT),
+    )
+    program = formulate(read_problem(n, ReserveFeasibility(lookahead=2)), standalone=False)
+    return {name.replace("Link-", "Generator-") for name in program.rows}
+
+
 def test_the_page_and_the_model_have_the_same_constraints():
     names = added() | added(level="none", firm_renewables=False) | added(level="standard")
+    names |= with_limited_energy()
     assert [name for name in names if not any(re.fullmatch(pattern, name) for pattern in DOCUMENTED)] == []
     assert [pattern for pattern in DOCUMENTED if not any(re.fullmatch(pattern, name) for name in names)] == []

@@ -5,7 +5,9 @@ import warnings
 import pytest
 
 import pypsa_reservefeas as rf
-from tests.model.build import battery, load, plant
+from pypsa_reservefeas.cli import main
+from pypsa_reservefeas.cli.study import Study
+from tests.model.build import battery, load, part, plant, times
 from tests.model.worked import case, exactly, up
 
 PLAIN = case(
@@ -45,6 +47,31 @@ def test_the_results_remember_them_and_the_columns_stay_as_they_were():
 def test_the_refusal_suggests_this_networks_carriers(providers, words):
     with pytest.raises(rf.InputError, match=words):
         PLAIN.solve(providers=providers)
+
+
+@pytest.mark.parametrize(
+    ("line", "flag", "expected"),
+    [
+        ('providers = ["a, b", "c"]', None, ("a, b", "c")),
+        ('providers = "a, b"', None, ("a", "b")),
+        ("providers = []", None, ()),
+        ('providers = ["a"]', ["natural gas,c", "d"], ("natural gas", "c", "d")),
+    ],
+)
+def test_in_a_study_file_and_as_a_flag(tmp_path, line, flag, expected):
+    (path := tmp_path / "study.toml").write_text(line)
+    assert Study.load(path, {"providers": flag}).rules(times(1)).providers == expected
+
+
+@pytest.mark.slow
+def test_a_run_reports_them_and_its_folder_passes_the_audit(tmp_path):
+    tank = part("Store", "tank", bus="a", e_nom=2, e_cyclic=True)
+    PLAIN.but(0, tank).network().export_to_netcdf(path := tmp_path / "plain.nc")
+    flags = ["--providers", "natural gas,cell,tank", "--reserve-up", "10MW", "--reserve-down", "none"]
+    assert main(["run", str(path), *flags, "--no-baseline", "--out", str(out := tmp_path / "out")]) == 0
+    assert rf.Schedule.from_netcdf(out / "schedule.nc").objective == exactly(500 + 4 * 3)
+    assert "tank (store)" in (out / "report.html").read_text(encoding="utf-8")
+    assert main(["audit", str(path), str(out), "--study", str(out / "study.toml"), "--no-report"]) == 0
 
 
 def test_an_extendable_provider_without_a_largest_size():

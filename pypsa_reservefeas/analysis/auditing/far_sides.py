@@ -62,10 +62,8 @@ def _answers(plan: Plan, solution: Solution | None, sides: FarSides) -> Iterator
             members, feeds = at.any(axis=1), assets.gain[..., None] * at
         if not members.any():
             continue
-        holding = holdings.get(assets.component)
-        own = Calls(assets.gain).moves(
-            *((holding.up + holding.offline, holding.down) if holding else (0.0, 0.0))
-        )
+        holding = holdings[assets.component]
+        own = Calls(assets.gain).moves(holding.up + holding.offline, holding.down)
         rooms = _power_room(assets, holding, solution)
         for way, sign in enumerate((1, -1)):
             energy = [
@@ -79,9 +77,9 @@ def _answers(plan: Plan, solution: Solution | None, sides: FarSides) -> Iterator
         yield Answers(1.0 * at[None, None, members], served[..., members], [], cuts_load=True)
 
 
-def _power_room(assets: Injectors, holding: Holding | None, solution: Solution | None) -> tuple[Array, Array]:
+def _power_room(assets: Injectors, holding: Holding, solution: Solution | None) -> tuple[Array, Array]:
     """Return by how much the output can rise beside the asset's own reserve, and by how much it can fall."""
-    if isinstance(assets, Stores) or holding is None:
+    if isinstance(assets, Stores):
         return (np.full((1, 1, len(assets)), np.inf),) * 2
     running = holding.on * ~assets.out if isinstance(assets, Fleet) else 1.0
     least, most = (mw(limit * running, assets.size) for limit in (assets.min_pu, assets.max_pu))

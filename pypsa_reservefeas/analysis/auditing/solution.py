@@ -34,7 +34,7 @@ class Solution:
         return change.clip(min=0), (-change).clip(min=0)
 
     @property
-    def seams(self) -> Array:
+    def window_starts(self) -> Array:
         """Where a window of a rolling horizon began: from the schedule, not from each scenario's output."""
         record = stored_record(self.n) if self.hooked else {}
         starts = record.get("starts", [])
@@ -42,15 +42,15 @@ class Solution:
 
     def handed_over(self, output: Array, scheduled: Array) -> Array:
         """Return the output as the next snapshot saw it."""
-        return np.where(np.roll(self.seams, -1, axis=1), scheduled, output)
+        return np.where(np.roll(self.window_starts, -1, axis=1), scheduled, output)
 
     def level(self, s: Storage | Stores) -> Array:
         return self.result(s.component, "state_of_charge" if isinstance(s, Storage) else "e")
 
     def initial_overwritten(self, s: Storage | Stores) -> Array:
         """Return whose initial level PyPSA's rolling horizon has replaced by that before a later window."""
-        before_seam = np.roll(self.seams, -1, axis=1)
-        same = np.isclose(self.level(s), s.initial, rtol=0, atol=1e-9) & before_seam
+        window_ends = np.roll(self.window_starts, -1, axis=1)
+        same = np.isclose(self.level(s), s.initial, rtol=0, atol=1e-9) & window_ends
         return same[:, :-1].all(axis=0).any(axis=0)
 
     @property

@@ -115,10 +115,10 @@ class Envelope:
         unbroken = np.cumsum(self._call_range()[2], axis=1) == 0
         for way, terms in (("up", self.calls.raising), ("down", self.calls.lowering)):
             for lag, room in enumerate(self.fleet.earlier(f"room_{way}")[0, :lookahead], start=1):
-                reach = min(lookahead - lag + 1, self.on.shape[1])
-                if (applies := unbroken & (self.position < reach) & ~np.isnan(room)).any():
-                    left = _only(applies, room + self._restarted(reach))
-                    yield Limit(f"sustain_{way}", "consecutive", terms(*range(reach)), left)
+                lasts = min(lookahead - lag + 1, self.on.shape[1])
+                if (applies := unbroken & (self.position < lasts) & ~np.isnan(room)).any():
+                    left = _only(applies, room + self._restarted(lasts))
+                    yield Limit(f"sustain_{way}", "consecutive", terms(*range(lasts)), left)
 
     def locked(self) -> tuple[Array, Array]:
         """Return where the minimum times keep each unit on, and where they keep it off."""
@@ -134,11 +134,11 @@ class Envelope:
         """A quick-start unit that may start offers what its start-up ramp reaches, if it can run there."""
         gain = self.fleet.gain.min(axis=0, keepdims=True).clip(min=0)
         most = np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True).clip(min=0)
-        reach = np.minimum(self.start_ramp, most)
-        able = self.fleet.quick_start & (reach >= np.where(self.out, np.inf, self.gmin).min(axis=0) - 1e-9)
+        on_start = np.minimum(self.start_ramp, most)
+        able = self.fleet.quick_start & (on_start >= np.where(self.out, np.inf, self.gmin).min(axis=0) - 1e-9)
         ready = able * (1 - self.on - np.maximum(self.locked()[1], self.stop)).clip(min=0)
         one = np.ones((1, 1, 1))
-        yield Limit("quick_start", "range", [("offline", 0, one)], gain * reach * ready)
+        yield Limit("quick_start", "range", [("offline", 0, one)], gain * on_start * ready)
         calls = [("offline", lag, one) for lag in range(min(lookahead + 1, self.on.shape[1]))]
         yield Limit(
             "sustain_offline",

@@ -57,7 +57,11 @@ def fingerprint_v1(n: pypsa.Network, problem: Problem) -> str | None:
             "products": [
                 {
                     **_named(product, "requirement zone steps"),
-                    "offers": [_named(offer, "price cap") for offer in product.offers.values()],
+                    "offers": [
+                        _named(offer, "price cap")
+                        for component, offer in product.offers.items()
+                        if component != "Store" or offer.cap.size
+                    ],
                 }
                 for product in problem.products
             ],

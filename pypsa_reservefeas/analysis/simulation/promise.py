@@ -17,7 +17,7 @@ class Promise:
     def __init__(self, plan: Plan, machines: Machines, reservoirs: Reservoirs) -> None:
         problem = plan.problem
         self.gain = np.hstack([machines.gain, reservoirs.gain])
-        count, stores = len(problem.snapshots), np.zeros((len(problem.snapshots), len(problem.stores)))
+        count = len(problem.snapshots)
         self.planned_on = np.hstack([holding.on[0] for holding in plan.holdings[:2]]) > 0.5
         spins = np.pad(self.planned_on, ((0, 0), (0, len(reservoirs))), constant_values=True)
         self.mw = np.zeros((2, *self.gain.shape))
@@ -26,9 +26,7 @@ class Promise:
         self._products: list[tuple[int, float, Array]] = []
         for product in problem.products:
             side, option = DIRECTIONS.index(product.direction), product.option
-            held = np.hstack([*(holding.held[product.name][0] for holding in plan.holdings), stores]).clip(
-                min=0
-            )
+            held = np.hstack([holding.held[product.name][0] for holding in plan.holdings]).clip(min=0)
             total = held.sum(axis=1)
             if not option.largest_unit:
                 held *= np.divide(

@@ -128,6 +128,14 @@ def _requirement(direction: str, option: str, value: Any) -> list[Reserve]:
     return [Reserve(direction, share=number / 100) if unit == "%" else Reserve(direction, mw=number)]
 
 
+def _names(option: str, value: Any) -> list[str]:
+    """Commas part the names in a flag or a text. A study file's list may have names that hold one."""
+    if isinstance(value, list | tuple) and not option.startswith("--"):
+        return [_text(option, name) for name in value]
+    texts = value if isinstance(value, list | tuple) else [value]
+    return [name.strip() for text in texts for name in _text(option, text).split(",") if name.strip()]
+
+
 KEYS: dict[str, Callable[[str, Any], Any]] = {
     "network": _path,
     "start": _day,
@@ -147,6 +155,7 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "lookahead": partial(_whole, 1),
     "reserve_up": partial(_requirement, "up"),
     "reserve_down": partial(_requirement, "down"),
+    "providers": _names,
     "redispatch_cost": checks.amount,
     "shedding_cost": checks.amount,
     "firm_renewables": checks.flag,

@@ -1,4 +1,4 @@
-"""A colour for each generator, link and storage unit. It depends on the network alone."""
+"""A colour for each generator, link, storage unit and store. It depends on the network alone."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -27,7 +27,7 @@ USUAL = {
     "battery": "#1fa3a3",
 }
 SHADES = (0.0, 0.22, -0.14, 0.11, -0.07, 0.3)
-KINDS = {"Generator": "", "Link": " (link)", "StorageUnit": " (storage)"}
+KINDS = {"Generator": "", "Link": " (link)", "StorageUnit": " (storage)", "Store": " (store)"}
 
 
 class Look(NamedTuple):
@@ -45,13 +45,13 @@ class Looks(dict[tuple[str, str], Look]):
     def __init__(self, n: pypsa.Network) -> None:
         if not isinstance(n, pypsa.Network):
             raise InputError(f"Expected a pypsa.Network first, not {type(n).__name__}.")
-        units, plants = _members(n)
+        units, plants, others = _members(n)
         alone = units + [plant for plant in plants if not plant[2]]
         alone = next((some for some in (alone, units) if len(some) <= len(DISTINCT)), [])
         for (component, name, _), colour in zip(alone, DISTINCT, strict=False):
             label = name + KINDS[component]
             self[component, name] = Look(label, colour, label)
-        rest = [member for member in units + plants if member[:2] not in self]
+        rest = [member for member in units + plants + others if member[:2] not in self]
         carriers = list(dict.fromkeys(carrier for *_, carrier in rest))
         colours = _carrier_colours(n, carriers, len(alone))
         self.colours = {look.group: look.colour for look in self.values()}  # by entry in a legend
@@ -69,9 +69,12 @@ class Looks(dict[tuple[str, str], Look]):
         raise InputError(f"The network has no {key[0]} {key[1]!r}. {suggest(key[1], names)}")
 
 
-def _members(n: pypsa.Network) -> tuple[list[tuple[str, str, str]], list[tuple[str, str, str]]]:
-    """Return (component, name, carrier) of the units, and of the other generators."""
-    units, plants = [], []
+def _members(n: pypsa.Network) -> tuple[list[tuple[str, str, str]], ...]:
+    """Return (component, name, carrier) of the units, of the other generators, and of the rest.
+
+    The option `providers` may have any of them hold reserve.
+    """
+    units, plants, others = [], [], []
     for component in KINDS:
         table = Table(n, component, n.snapshots)
         if table.static.empty:
@@ -83,7 +86,9 @@ def _members(n: pypsa.Network) -> tuple[list[tuple[str, str, str]], list[tuple[s
                 units.append((component, name, carrier))
             elif component == "Generator":
                 plants.append((component, name, carrier))
-    return units, plants
+            else:
+                others.append((component, name, carrier))
+    return units, plants, others
 
 
 def _carrier_colours(n: pypsa.Network, carriers: list[str], used: int) -> dict[str, str]:
