@@ -7,6 +7,8 @@ import pytest
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas import Reserve
+from pypsa_reservefeas.cli.inputs.csv_table import Dialect
+from pypsa_reservefeas.cli.inputs.schedule_tables import read_tables
 from pypsa_reservefeas.rules import Rules
 from tests.analysis.small import NO_RESERVE, broken, by_hand, one_unit, two_days
 from tests.model.build import battery, link, load, network, part, plant, times, unit
@@ -124,3 +126,31 @@ def test_stated_reserve_takes_its_room_first(tmp_path):
 
 def test_tables_of_zeros_hold_no_reserve():
     assert broken(rf.audit(one_unit(snapshots=1), by_hand([60], up=[0]))) == {("requirement", 0, "up"): 6}
+
+
+def test_many_tiny_violations_are_told_from_the_others():
+    dispatch = [100.1] * 11 + [130]
+    found = rf.audit(network(unit("g", 10), load(dispatch)), from_midnight(*dispatch), NO_RESERVE)
+    # Each snapshot breaks the range, and the sustain rule of the next.
+    assert found.notes[0].startswith("22 of the 23 violations are below 0.5 MW")
+
+
+@pytest.mark.slow
+def test_the_published_plexos_schedule_as_it_comes(shared):
+    n = rf.read_case(shared / "systems" / "RTS-GMLC", start="2020-07-05", days=14).network
+    paths = {
+        key: shared / "systems" / "plexos-schedule" / f"PLEXOS_DA_solution_{name}.csv"
+        for key, name in (("status", "commitment"), ("dispatch", "generation"))
+    }
+    schedule = read_tables(paths, n, [], Dialect())
+    assert rf.audit(n, schedule, NO_RESERVE).ok
+
+    # If a start or a stop may take only the hourly ramp, or the least output, PLEXOS oversteps that.
+    units = n.generators.query("committable")
+    limit = units[["ramp_limit_up", "p_min_pu"]].max(axis=1).clip(upper=1)
+    n.generators.loc[units.index, "ramp_limit_start_up"] = limit
+    n.generators.loc[units.index, "ramp_limit_shut_down"] = limit
+    above = schedule.dispatch[units.index] > limit * units.p_nom + 1e-3
+    on = schedule.status[units.index]
+    switching = (on.diff() > 0) | (on.diff(-1) > 0)
+    assert len(rf.audit(n, schedule, NO_RESERVE).violations) == (above & switching).sum(axis=None) == 6

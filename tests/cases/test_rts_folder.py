@@ -137,6 +137,13 @@ def test_days_that_cannot_be_read(options, message, tmp_path):
         rf.read_case(write_rts(tmp_path, days=1), **options)
 
 
+def test_text_pasted_from_a_web_page_names_the_same_carriers(tmp_path):
+    path = write_rts(tmp_path, days=1) / "SourceData" / "reserves.csv"
+    pasted = path.read_text().replace("Gas CT", "Gas\xa0CT").replace("SubCategories", "Sub Categories")
+    path.write_text(pasted.replace("(sec)", "（sec）"), encoding="utf-8")
+    assert rf.read_case(tmp_path).rules.reserves[0].carriers == ("Coal", "Gas CT")
+
+
 @pytest.mark.slow
 def test_costs_agree_with_the_published_solution(shared):
     """PLEXOS charges a start's cost on a stop too, and the nuclear heat rate over all the output."""

@@ -136,6 +136,38 @@ FILES = {
         eia,
         "NYIS Demand (MW)",
     ),
+    "EIA's API": (
+        "America/New_York",
+        "period,respondent,type,value,value-units",
+        lambda t, mw: "\n".join(
+            f"{utc(t + HOUR):%Y-%m-%dT%H},NYIS,{kind},{mw},megawatthours" for kind in "DF"
+        ),
+        "D",
+    ),
+    "EIA's grid monitor": (
+        "America/New_York",
+        "Region Code,Timestamp (Hour Ending),Demand (MWh)",
+        lambda t, mw: f"NY,{t + HOUR:%m/%d/%Y %I %p %Z},{mw}".replace("AM", "a.m.").replace("PM", "p.m."),
+        "Demand (MWh)",
+    ),
+    "ENTSO-E's bulk files": (
+        "Europe/Paris",
+        "DateTime\tResolutionCode\tAreaCode\tTotalLoadValue\tUpdateTime",
+        lambda t, mw: f"{wall(utc(t))}.000\tPT60M\t10YFR-RTE------C\t{mw}.00\t2023-01-01 09:00:00",
+        "TotalLoadValue",
+    ),
+    "NYISO's forecast": (
+        "America/New_York",
+        "Time Stamp,Capitl,N.Y.C.",
+        lambda t, mw: f"{t:%m/%d/%Y %H:%M},5,{mw}",
+        "N.Y.C.",
+    ),
+    "ERCOT, reordered": (
+        "America/Chicago",
+        "ERCOT,COAST,Hour Ending",
+        lambda t, mw: ",".join(ercot(t, mw).split(",")[::-1]),
+        "ERCOT",
+    ),
     "renewables.ninja": (
         "America/New_York",
         NINJA,
@@ -172,6 +204,26 @@ def test_a_download_across_a_change_of_clock(save, source, days):
 def test_the_mark_of_a_repeated_hour_tells_that_the_month_is_first(save):
     text, wanted = download("ERCOT")
     same(read_history(save(text.replace("COAST,ERCOT", "a,b")), timezone="America/Chicago")["b"], wanted)
+
+
+def test_an_aemo_report_without_its_codes_and_its_last_row(save):
+    rows = [
+        f'D,DISPATCH,REGIONSUM,6,"2022/07/01 0{k}:00:00",1,{region},0,{mw + k}'
+        for k in (1, 2, 3)
+        for region, mw in (("NSW1", 7000), ("QLD1", 5000))
+    ]
+    title = "C,NEMP.WORLD,DVD_DISPATCHREGIONSUM,AEMO,PUBLIC,2022/08/08,10:00:00,0000000368"
+    header = "I,DISPATCH,REGIONSUM,6,SETTLEMENTDATE,RUNNO,REGIONID,INTERVENTION,TOTALDEMAND"
+    found = read_history(save("\n".join([title, header, *rows, 'C,"END OF REPORT",9'])), timezone="UTC")
+    assert found.to_dict("list") == {"NSW1": [7001, 7002, 7003], "QLD1": [5001, 5002, 5003]}
+    assert found.index[0] == pd.Timestamp("2022-06-30 14:00", tz="UTC")
+
+
+def test_a_download_that_a_spreadsheet_saved_again_has_its_decimal_mark_questioned(save):
+    path = save("Hour Ending;ERCOT\n07/01/2022 01:00;30.000\n07/01/2022 02:00;30.001\n")
+    with pytest.raises(InputError, match="could be 30 or 30000"):
+        read_history(path)
+    assert read_history(path, decimal=",")["ERCOT"].tolist() == [30000, 30001]
 
 
 def test_stacked_series_are_chosen_by_label_or_column(save):

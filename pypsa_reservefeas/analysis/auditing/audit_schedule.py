@@ -24,6 +24,8 @@ from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 
+ROUNDING_MW = 0.5
+
 
 def audit(
     n: pypsa.Network,
@@ -61,14 +63,20 @@ def audit(
     if not solution and not unbalanced:
         excesses.append(iter([check_scheduled_balance(plan, tolerance)]))
     shortfall = pd.DataFrame(missing, problem.snapshots, dtype=float)
+    broken = violations(problem, chain(*excesses), tolerance)
     return Audit(
-        violations=violations(problem, chain(*excesses), tolerance),
+        violations=broken,
         undeliverable=undeliverable_table(problem, plan.holdings, losses),
         stranded=grid.stranded(tolerance),
         requirement=pd.DataFrame(needed, problem.snapshots, dtype=float),
         shortfall=shortfall.where(shortfall > tolerance, 0.0),
         solution_checked=solution is not None,
-        notes=(*plan.notes, *_by_room(plan, schedule), *_unchecked(plan, why_not, unbalanced)),
+        notes=(
+            *plan.notes,
+            *_rounded(broken),
+            *_by_room(plan, schedule),
+            *_unchecked(plan, why_not, unbalanced),
+        ),
         _plan=plan,
     )
 
@@ -88,6 +96,15 @@ def _excesses(plan: Plan, solution: Solution | None, grid: Grid) -> Iterator[Exc
             yield from grid.check_delivery(product)
     if solution:
         yield from check_solution(solution)
+
+
+def _rounded(broken: pd.DataFrame) -> Iterator[str]:
+    """Many tiny excesses are what rounded tables leave, and they would bury the other findings."""
+    if (count := (broken["excess_mw"] < ROUNDING_MW).sum()) >= 10:
+        yield (
+            f"{count:,} of the {len(broken):,} violations are below {ROUNDING_MW} MW, as rounded data leave "
+            f"them. A tolerance of {ROUNDING_MW} shows the others alone."
+        )
 
 
 def _by_room(plan: Plan, schedule: Schedule) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Reads one of RTS-GMLC's CSV tables, so that an error names its file, row and column."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +64,8 @@ class Table:
             raise InputError(f"{self.name} has no column {column!r}. {suggest(column, self.header)}")
         if len(found) > 1:
             raise InputError(f"{self.name} has the column {column!r} twice. Keep one.")
-        return self._cells[:, found[0]]
+        cells = self._cells[:, found[0]]
+        return cells if "".join(cells).isascii() else np.array([_tidy(cell) for cell in cells], object)
 
     def numbers(self, column: str, least: float = -np.inf, needed: np.ndarray | bool = True) -> np.ndarray:
         """Return a column. Cells that aren't `needed` may be empty, and are then NaN."""
@@ -98,6 +100,11 @@ def label(cell: str) -> str:
     return whole if mark and whole.isdigit() and not decimals.strip("0") else cell
 
 
+def _tidy(cell: str) -> str:
+    """Turn no-break spaces, full-width signs and loose accents into the usual ones."""
+    return unicodedata.normalize("NFKC", cell)
+
+
 def _plain(column: str) -> str:
     """The published README and tables differ in letter case, and in MMBTU or MBTU."""
-    return " ".join(column.lower().replace("_", " ").replace("mmbtu", "mbtu").split())
+    return "".join(label(_tidy(column)).lower().replace("_", " ").replace("mmbtu", "mbtu").split())

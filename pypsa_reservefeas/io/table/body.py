@@ -135,4 +135,4 @@ def _data(source: Source, layout: Layout, times: dict[str, int], skipped: list[i
 def _is_remark(cells: Sequence[str | float]) -> bool:
     """Tell a row of totals, or of text alone, from a row of data whose date is wrong."""
     labelled = any(isinstance(cell, str) and SUMMARY.match(cell) for cell in cells)
-    return labelled or all(kind(cell) != "number" for cell in cells)
+    return labelled or "END OF REPORT" in cells or all(kind(cell) != "number" for cell in cells)

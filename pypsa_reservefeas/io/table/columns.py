@@ -20,8 +20,10 @@ _HIGHEST: dict[str | None, int] = {
     "minute": 60,
     "period": 300,
 }
-_MISTYPED = re.compile(r"[-+$€£]?\d[\d.,' ]*(?:[^\d_]*)")
-_CODES = ("ptid", "pos", "group", "load_type")  # numbers that name a row's series, at NYISO and CAISO
+_AREA_CODE = r"\d\d[A-Z][-A-Z\d]{13}"  # ENTSO-E's, such as 10YFR-RTE------C
+_MISTYPED = re.compile(rf"(?!{_AREA_CODE}$)[-+$€£]?\d[\d.,' ]*(?:[^\d_]*)")
+_CODES = re.compile(r"ptid|(\w+_)?pos|group|load_type|runno|intervention|dispatchinterval")
+"""Numbers that name a row's series or run, at NYISO, CAISO and AEMO."""
 
 
 def _position(layout: Layout, name: str) -> int:
@@ -118,7 +120,8 @@ def series_columns(layout: Layout, times: dict[str, int], given: Sequence[str]) 
         held, cell = layout.kinds[place], layout.sample[0][place]
         if place in others or held in ("date", "clock") or (not name and held != "number"):
             continue
-        if coded and name.lower() in _CODES:
+        version = place == 3 and layout.names[0] == "I" and name.isdigit()  # of a table in AEMO's reports
+        if coded and (version or _CODES.fullmatch(name.lower())):
             logger.info("%s: left out the column %r, which holds a code.", layout.name, name)
         elif name:
             places.append(place)

@@ -15,28 +15,45 @@ class Conventions:
     ending: tuple[str, ...] = ()  # the parts of the time that mark the end of an interval
     dayfirst: bool | None = None
     decimal: str | None = None
+    semicolons: bool = False  # the publisher's own files have them between the cells
     instants: bool = False  # a value is that of a moment, not the mean of an interval
     extra_rows: bool = False  # rows may fall between the steps
 
+    def usual_decimal(self, delimiter: str) -> str | None:
+        """Semicolons that aren't the publisher's are a spreadsheet's, which has its own decimal mark too."""
+        return None if delimiter == ";" and not self.semicolons else self.decimal
+
 
 _AMERICAN = Conventions(dayfirst=False, decimal=".")
-_CENTRAL, _EASTERN, _GERMAN = ("America/Chicago",), ("America/New_York",), ("Europe/Berlin",)
+_CENTRAL, _EASTERN = ("America/Chicago",), ("America/New_York",)
+_SMARD = Conventions(("Europe/Berlin",), decimal=",", semicolons=True)
 PUBLISHERS = {
     "AEMO": (
-        r"\|settlementdate\|.*(totaldemand|regionid|duid)|\|interval_datetime\|",
+        r"^(?=.*\|settlementdate\|).*(totaldemand|regionid|duid)|\|interval_datetime\|",
         Conventions(("+10:00",), ending=("date",)),
     ),
     "CAISO": (r"\|opr_dt\|", _AMERICAN),
-    "EIA-930": (r"\|(balancing authority|ba code|utc time at end of hour)\|", _AMERICAN),
+    "EIA-930": (
+        r"\|(balancing authority|ba code|utc time at end of hour|timestamp \(hour ending\))\|",
+        _AMERICAN,
+    ),
+    "EIA's hourly API": (
+        r"^(?!.*\|timezone\|)(?=.*\|period\|).*\|respondent\|",
+        Conventions(("UTC",), ending=("date",), decimal="."),
+    ),
+    "ENTSO-E's bulk files": (r"\|resolutioncode\|", Conventions(("UTC",), decimal=".")),
     "ENTSO-E": (
         r"\|mtu[ |]|\|time \((utc|[cew]et(/[cew]est)?)\)\|.*(bzn|cta|area)\|",
         Conventions(dayfirst=True, decimal="."),
     ),
-    "ERCOT": (r"\|dstflag\||\|hour ?ending\|(.*\|)?(coast|ercot)\|", replace(_AMERICAN, zones=_CENTRAL)),
-    "NYISO": (r"\|time stamp\|.*\|ptid\|", replace(_AMERICAN, zones=_EASTERN, extra_rows=True)),
+    "ERCOT": (r"\|dstflag\||^(?=.*\|hour ?ending\|).*\|(coast|ercot)\|", replace(_AMERICAN, zones=_CENTRAL)),
+    "NYISO": (
+        r"^(?=.*\|time stamp\|).*\|(ptid|n\.y\.c\.|fuel category)\|",
+        replace(_AMERICAN, zones=_EASTERN, extra_rows=True),
+    ),
     "PJM": (r"datetime_beginning_(utc|ept)\|", _AMERICAN),
-    "SMARD": (r"(original|berechnete )auflosung", Conventions(_GERMAN, decimal=",")),
-    "SMARD in English": (r"(original|calculated) resolutions", Conventions(_GERMAN, decimal=".")),
+    "SMARD": (r"(original|berechnete )auflosung", _SMARD),
+    "SMARD in English": (r"(original|calculated) resolutions", replace(_SMARD, decimal=".")),
     "a market that settles at the interval's end": (r"\|settlementdate\|", Conventions(ending=("date",))),
 }
 """A pattern that finds each one's header, written as |name|name|, and what that header leaves unsaid."""

@@ -47,40 +47,25 @@ def read_history(
     The layout is detected. Where the file can be read in two ways, or has gaps, an InputError names the row
     and the option that settles it. The limits are 4 GB, 5 million rows, 5,000 columns and 500 million cells.
 
-    Parameters
-    ----------
-    path : path
-        A CSV, TSV, xlsx or zipped CSV file with a header, and the time in one or more columns. It has a
-        column for each series, or a column of text that names each row's series.
-    columns : str or list of str, optional
-        The series to read; by default every column of numbers.
-    time : str or list of str, optional
-        The column that holds the time, or those that hold the date and the hour.
-    timezone : str, optional
-        The zone of the result, such as "Europe/Berlin", and of times whose zone the file doesn't tell.
-    dayfirst : bool, optional
-        Whether 01/02/2020 is in February.
-    stamp : {"start", "end"}, optional
-        Whether a time marks the start of its interval (hours from 0) or the end (hours from 1).
-    duplicates : {"error", "first", "last", "mean"}
-        What to do with rows of one time that differ.
-    gaps : {"error", "keep", "interpolate"}
-        "keep" leaves cells NaN and rows absent. "interpolate" fills up to 6 hours.
-    missing : float, optional
-        A number that stands for no value, such as -9999.
-    decimal : {".", ","}, optional
-        The decimal mark.
-    delimiter : str, optional
-        One character, or "tab".
-    encoding : str, optional
-        For a file that is neither Unicode nor Western European, such as "cp1251".
-    sheet : str, optional
-        The name of a workbook's sheet, if several hold a history.
+    Args:
+        path: A CSV, TSV, xlsx or zipped CSV file with a header, and the time in one or more columns. It has a
+            column for each series, or a column of text that names each row's series.
+        columns: The series to read; by default every column of numbers.
+        time: The column that holds the time, or those that hold the date and the hour.
+        timezone: The zone of the result, such as "Europe/Berlin", and of times whose zone the file doesn't
+            tell.
+        dayfirst: Whether 01/02/2020 is in February.
+        stamp: Whether a time marks the "start" of its interval (hours from 0) or the "end" (hours from 1).
+        duplicates: What to do with rows of one time that differ: "error", "first", "last" or "mean".
+        gaps: "error", "keep" to leave cells NaN and rows absent, or "interpolate" to fill up to 6 hours.
+        missing: A number that stands for no value, such as -9999.
+        decimal: The decimal mark, "." or ",".
+        delimiter: One character, or "tab".
+        encoding: For a file that is neither Unicode nor Western European, such as "cp1251".
+        sheet: The name of a workbook's sheet, if several hold a history.
 
-    Returns
-    -------
-    pandas.DataFrame
-        The values as written. Its `attrs` keep what the file says of their units and clock.
+    Returns:
+        The values as written. The frame's `attrs` keep what the file says of their units and clock.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The history is a {type(path).__name__}. Give the path of a file.")
@@ -143,7 +128,7 @@ def _read(
     labels = [p for p in label_columns(layout, times) if layout.names[p] not in chosen]
     # Among stacked series, a name that no column has may be that of some rows.
     series = series_columns(layout, times, [name for name in chosen if name in layout.names or not labels])
-    body = read_body(source, layout, times, series, decimal, labels, said.decimal)
+    body = read_body(source, layout, times, series, decimal, labels, said.usual_decimal(source.delimiter))
     return body, {layout.names[p]: stated_unit(layout, p) for p in series}
 
 
