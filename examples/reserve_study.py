@@ -39,8 +39,8 @@ def arguments():
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=POLICIES)
     parser.add_argument("--scenarios", type=int, default=10)
     parser.add_argument("--seeds", type=int, default=1, help="sets of trips for each period")
-    parser.add_argument("--horizon", type=int, default=28)
-    parser.add_argument("--gap", type=float, default=0.01)
+    parser.add_argument("--horizon", type=int, default=26)
+    parser.add_argument("--gap", type=float, default=0.025)
     parser.add_argument("--time-limit", type=float, default=300.0)
     parser.add_argument("--ramps", type=float, default=1.0, help="a factor on every ramp")
     parser.add_argument(

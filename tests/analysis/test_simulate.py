@@ -180,6 +180,18 @@ def test_an_outage_from_before_the_start_is_planned_for():
     assert run.days.cost.sum() == pytest.approx(2 * 60 * (40 + 10) + 1)
 
 
+def test_what_was_carried_into_the_first_day_is_not_carried_into_the_second():
+    n = system(26, unit={"marginal_cost": 10, "carried_status_1": 1.0})
+    seen = []
+
+    def commit(day, rules):
+        seen.append("carried_status_1" in day.generators)
+        return rf.solve(day, rules, progress=False)
+
+    simulate(n, finer(n, 60), (NO_RESERVE, commit), horizon=24)
+    assert seen == [True, False]
+
+
 def test_the_flows_are_those_of_pypsas_own_power_flow(case):
     n, real, rules = case
     real = real.copy(snapshots=real.snapshots[:8])
@@ -313,4 +325,4 @@ def test_the_study_script(tmp_path, monkeypatch):
     cost = names["days"]["cost"]
     difference = cost["full"].mean() - cost["headroom"].mean()
     assert len(cost) == 2 * 2
-    assert f"({difference:+,.1f} ± " in names["paired"](names["days"]).at["full", "cost"]
+    assert f"({difference:+,.0f} ± " in names["paired"](names["days"], "headroom").at["full", "cost"]

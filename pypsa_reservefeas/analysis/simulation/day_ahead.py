@@ -16,6 +16,7 @@ from pypsa_reservefeas.analysis.simulation.timeline import Timeline
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.hook.results import clear_results
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.start import CARRIED
 from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.rules import Rules
@@ -60,6 +61,9 @@ def write_state(day: pypsa.Network, state: State, machines: Machines, reservoirs
         "reserve_up_init": 0.0,
         "reserve_down_init": 0.0,
     }
+    for c in day.components:  # what an earlier run carried into the first day is over
+        for column in c.static.filter(regex=f"^{CARRIED}"):
+            del c.static[column]
     table = pd.DataFrame(columns, machines.names)
     for fleet in machines.fleets:
         static = day.components[fleet.component].static

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas import checks
+from pypsa_reservefeas import checks, hook
 from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.simulation.day_ahead import named_errors
 from pypsa_reservefeas.analysis.simulation.day_loop import Commit, Run
@@ -83,6 +83,9 @@ def simulate(
         _check_network(name, n)
     timeline, (gap, _) = Timeline.of(network, actuals, horizon), checks.stopping(gap, time_limit)
     _refuse_unsupported(network)
+    if not np.allclose(actuals.snapshot_weightings["stores"], timeline.step_hours):
+        actuals = hook.copy_network(actuals)  # its weightings aren't used, and must not be warned of
+        actuals.snapshot_weightings = 0 * actuals.snapshot_weightings + timeline.step_hours
     if checks.whole("window", window) > MOST_STEPS:
         raise InputError(f"window={window} is over the limit of {MOST_STEPS} steps. Give fewer.")
     count = scenarios if callable(scenarios) else checks.whole("scenarios", scenarios, 0)

@@ -1,4 +1,8 @@
-"""Checks a simulation's outputs by plain arithmetic. It shares no code with the dispatch that it checks."""
+"""Checks a simulation's outputs by plain arithmetic.
+
+It shares the reader of networks with the dispatch, but none of its equations. Flows are found from the
+injections, not from the dispatch's angles.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any

@@ -87,7 +87,7 @@ def simulate_page(subject: str, n: pypsa.Network, run: "Simulation", broken: pd.
         Fact(
             "Reserve undelivered",
             f"{undelivered} MWh",
-            f"{amount(total['reserve_called_mwh'])} MWh called",
+            f"{amount(total['reserve_called_mwh'])} MWh were called, and came",
             _tone(undelivered),
         ),
     ]
@@ -124,7 +124,9 @@ def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
     calls = Section(
         "Reserve",
         f"There were {count(trips, 'trip')} and {count(len(events) - trips, 'large forecast error')}. "
-        "Reserve is called only when nothing else can serve.",
+        "Reserve is called only when nothing else can serve. It is undelivered where load is shed, or power "
+        "spilled, while a holder gives less than is due: because of its ramp, a line or its own failure. "
+        "An event is judged when its response time ends, so load may be shed before then.",
         [
             chart(partial(reserve_calls, run)),
             *([table("The worst events", events, EVENTS, 10, names=4)] if len(events) else []),
@@ -159,7 +161,11 @@ def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
 
 def _grid(run: "Simulation") -> Section:
     loading, prices = run.loading.droplevel("component", axis=1), chart(partial(real_prices, run))
-    text = "A price is that of one more MWh at a bus. It includes a premium while reserve is called."
+    text = (
+        "A price is that of one more MWh at a bus. It includes a premium while reserve is called. Prices ran "
+        f"from {amount(run.prices.min(axis=None))} to {amount(run.prices.max(axis=None))}; those of shedding "
+        "and spill leave the chart."
+    )
     if loading.empty:
         return Section("Prices", text, [prices])
     lines = pd.DataFrame({"peak": loading.max(), "mean": loading.mean(), "full": (loading > 1 - 1e-6).mean()})

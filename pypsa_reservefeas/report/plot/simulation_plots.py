@@ -3,10 +3,12 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pypsa
 
+from pypsa_reservefeas.defaults import TOLERANCE_MW
 from pypsa_reservefeas.report.plot.colours import Looks
 from pypsa_reservefeas.report.plot.style import BLUE, INK, MONEY, MUTED, RED, figure, over_time, points, text
 
@@ -22,7 +24,7 @@ def _thinned(table: pd.DataFrame, how: str = "mean") -> pd.DataFrame:
 
 
 def _line(name: str, values: pd.Series, colour: str, dash: str = "solid", **style: object) -> go.Scatter:
-    line = {"color": colour, "width": 1.5, "dash": dash}
+    line = {"color": colour, "width": 1.5, "dash": dash, "shape": "hvh"}
     return points(text(name), values, mode="lines", line=line, **style)
 
 
@@ -38,10 +40,11 @@ def real_dispatch(n: pypsa.Network, run: "Simulation", steps: slice = slice(None
     others = _thinned(pd.DataFrame({"storage": stored, "not served": run.steps["unserved_mw"].iloc[steps]}))
     areas = [(group, mw[group], colour) for group, colour in colours.items()]
     areas += [(name, others[name], colour) for name, colour in zip(others, ("#1fa3a3", RED), strict=True)]
+    edge = {"width": 0, "shape": "hvh"}
     for name, values, colour in areas:
         for side, part in (("in", values.clip(lower=0)), ("out", values.clip(upper=0))):
             if part.abs().max() > 1e-6:
-                style = {"stackgroup": side, "fillcolor": colour, "line": {"width": 0, "color": colour}}
+                style = {"stackgroup": side, "fillcolor": colour, "line": edge | {"color": colour}}
                 listed = side == "in" or values.max() <= 1e-6
                 chart.add_trace(points(text(name), part, mode="lines", showlegend=bool(listed), **style))
     chart.add_trace(_line("load", _thinned(run.steps.iloc[steps])["load_mw"], INK))
@@ -66,10 +69,15 @@ def reserve_calls(run: "Simulation") -> go.Figure:
 
 
 def real_prices(run: "Simulation") -> go.Figure:
-    """The lowest, the median and the highest price of any bus."""
+    """The lowest, the median and the highest price of any bus. The axis leaves out those of an imbalance."""
     chart = figure("Prices", 340)
     lines = (("highest bus", "max", RED), ("lowest bus", "min", BLUE), ("median bus", "median", INK))
     for name, how, colour in lines if run.prices.shape[1] > 1 else (("price", "median", INK),):
         prices = _thinned(run.prices.agg(how, axis=1).to_frame(name), how)[name]
         chart.add_trace(_line(name, prices, colour, hovertemplate="%{x}<br>%{y:,.2f}"))
+    settled = run.prices[run.steps["unserved_mw"] + run.steps["spilled_mw"] < TOLERANCE_MW].to_numpy()
+    usual = settled[np.abs(settled) < run.rules.shedding_cost / 2]
+    if 0 < usual.size < run.prices.size:
+        low, high = min(usual.min(), 0), max(usual.max(), 1)
+        chart.update_yaxes(range=[1.1 * low - 0.02 * high, 1.1 * high])
     return over_time(chart.update_yaxes(title_text=f"{MONEY} per MWh"), prices.index)
