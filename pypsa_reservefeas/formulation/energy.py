@@ -82,14 +82,16 @@ def back_budgets(program: Program, output: Expr, calls: Calls) -> None:
         needed, flat_out = _energy_needed(problem, output, calls, own)
         most = problem.energy_max[..., own]
         within = needed <= np.where(flat_out > most, most, 0)
-        program.add("Generator-reserve-energy_up", problem.generators.names[own], within, flat_out > most)
+        program.add(
+            "Generator-reserve-within_e_sum_max", problem.generators.names[own], within, flat_out > most
+        )
     for budget in problem.budgets:
         counted = budget.generators.any(axis=(0, 1))
         if budget.is_supply and (counted & calls.members).any():
             needed, flat_out = _energy_needed(problem, output, calls, counted)
             binds = flat_out.sum(axis=2, keepdims=True) > budget.upper
             within = needed.sum() <= np.where(binds, budget.upper, 0)
-            program.add(f"Reserve-budget_{budget.name}", pd.Index([budget.name]), within, binds)
+            program.add(f"Reserve-GlobalConstraint_{budget.name}", pd.Index([budget.name]), within, binds)
 
 
 def _energy_needed(problem: Problem, output: Expr, calls: Calls, members: Array) -> tuple[Expr, Array]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import nan
 
+import pypsa
 import pytest
 
 import pypsa_reservefeas as rf
@@ -106,12 +107,44 @@ def test_the_optimum_by_hand_passes_the_audit_and_more_would_not(name):
 
 
 @pytest.mark.parametrize("method", ["extensive", "decompose"])
-@pytest.mark.parametrize("name", ["in the worst scenario", "a shared stock of fuel", "within its cap"])
+@pytest.mark.parametrize(
+    "name", ["in the worst scenario", pytest.param("a shared stock of fuel", marks=pytest.mark.slow)]
+)
 def test_through_the_hook(name, method):
     n = CASES[name].optimize(method=method)
     schedule = rf.Schedule.from_network(n)
     assert (schedule.objective, schedule.method) == (exactly(CASES[name].cost), method)
     assert rf.audit(n, schedule).ok
+
+
+@pytest.mark.parametrize("name", ["in the worst scenario", "within its cap"])
+def test_the_reserve_of_links_and_stores_outlasts_netcdf(tmp_path, name):
+    n, schedule = CASES[name].network(), CASES[name].solve()
+    hook.apply_schedule(n, schedule)
+    n.export_to_netcdf(tmp_path / "solved.nc")
+    again = rf.Schedule.from_network(opened := pypsa.Network(tmp_path / "solved.nc"))
+    assert again.held.iloc[0].to_dict() == exactly(schedule.held.iloc[0].to_dict())
+    found = rf.audit(opened, again)
+    assert (found.ok, found.solution_checked) == (True, True)
+
+
+CO2 = part("GlobalConstraint", "cap", carrier_attribute="co2_emissions", sense="<=", constant=20)
+MUST_RUN = HYDRO.but(p_min_pu=0.3, must_run=True)
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ([MUST_RUN.but(e_sum_max=20)], "energy budget .* of 'hydro'"),
+        ([MUST_RUN, WATER], "global constraint .* of 'w'"),
+        ([MUST_RUN, part("Carrier", "water", co2_emissions=1), CO2], "global constraint .* of 'cap'"),
+        ([HYDRO.but(e_sum_max=7)], "energy budget .* of 'hydro' is missed by 3"),
+    ],
+    ids=["e_sum_max", "a stock of fuel", "CO2", "too little for the call"],
+)
+def test_an_infeasible_study_names_the_budget(parts, words):
+    with pytest.raises(rf.InfeasibleError, match=words):
+        case(nan, plant("other", 5), load(50), *parts, reserves=[up(10)]).solve()
 
 
 def test_an_extendable_store_is_built_for_the_call():

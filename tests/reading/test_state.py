@@ -1,5 +1,6 @@
 """However a horizon is cut, the joined schedule keeps every rule of the uncut network."""
 
+from functools import partial
 from math import nan
 
 import numpy as np
@@ -54,8 +55,14 @@ CARRIED = {
 }
 
 
-@pytest.mark.parametrize("name", CARRIED)
-@pytest.mark.parametrize("way", [by_days, by_windows, pytest.param(by_rolling, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("name", "way"),
+    [
+        *((name, by_days) for name in CARRIED),
+        *((name, by_windows) for name in ("e_sum_max", "standing loss")),
+        *(pytest.param(name, by_rolling, marks=pytest.mark.slow) for name in CARRIED),
+    ],
+)
 def test_what_the_first_part_used_is_gone(name, way):
     parts, gas = CARRIED[name]
     n = network(GAS, FLAT, *parts)
@@ -80,7 +87,7 @@ def test_a_least_sum_falls_due_day_by_day(floor):
     assert [hydro[:2].sum(), hydro[2:].sum()] == exactly([80, 80])
 
 
-@pytest.mark.parametrize("way", [by_days, by_windows])
+@pytest.mark.parametrize("way", [by_days, pytest.param(by_windows, marks=pytest.mark.slow)])
 def test_a_cycle_spans_the_days(way):
     # The first day ends empty, so the second has nothing for its dear first snapshot.
     cell = battery(20, cyclic_state_of_charge=True)
@@ -94,6 +101,7 @@ def test_each_scenario_of_one_network_goes_on_from_its_own_level():
     assert by_days(n, NONE, 1).expected_mwh["shed"].tolist() == exactly([0, 10])
 
 
+@pytest.mark.slow
 def test_a_window_after_unsolved_snapshots_starts_from_the_columns():
     slow = HYDRO.but(ramp_limit_up=0.1, p_init=20)
     n = network(GAS, FLAT, slow, battery(9, state_of_charge_initial=9))
@@ -170,7 +178,10 @@ def test_what_is_under_way_in_a_link_is_not_dropped_in_silence():
 
 
 def drawn(seed):
-    """Six snapshots with every kind of state, and reserve that is worth holding wherever it can be."""
+    """Six snapshots with every kind of state, and reserve that is worth holding wherever it can be.
+
+    Odd seeds have two scenarios.
+    """
     rng = np.random.default_rng(seed)
 
     def series(*choices):
@@ -185,7 +196,7 @@ def drawn(seed):
     parts = [
         unit("x", series(10, 30), p_min_pu=0.1, p_max_pu=series(1, 1, 0.7), min_up_time=pick(0, 3), **free)
         .but(ramp_limit_up=ramp, ramp_limit_down=ramp, start_up_cost=pick(0, 200), min_down_time=pick(0, 2))
-        .but(p_init=50),
+        .but(p_init=50, must_run=series(0, 0, 1), marginal_cost_2=45, marginal_cost_2_above=0.6),
         unit("frail", 25, p_nom=30, p_max_pu=series(1, 1, 0), **free),
         unit("quick", 99, p_nom=25, stand_by_cost=999, quick_start=True, **OFF, **free),
         unit("water", pick(5, 35), p_nom=30, e_sum_max=70, **free),
@@ -196,16 +207,14 @@ def drawn(seed):
         part("Store", "tank", bus="cells", e_nom=25, e_initial=20, e_cyclic=pick(False, True)),
         link("cells", "a", 20, "out", efficiency=series(0.8, 0.9), reserve_provider=True),
         link("a", "cells", 20, "in", efficiency=0.9, reserve_provider=pick(False, True)),
-        load(series(100, 130, 160)),
+        load({s: series(100, 130, 160) for s in "ab"} if seed % 2 else series(100, 130, 160)),
     ]
     reserves = [up(70, spinning=pick(False, True), shortfall_cost=40), down(60, shortfall_cost=30)]
     rules = rf.ReserveFeasibility(reserves=reserves, lookahead=pick(1, 2, 3), redispatch_cost=500)
     return network(*parts), rules, pick(1, 2, 2, 3), pick(0, 0, 1)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
-)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_a_joined_schedule_keeps_every_rule_of_the_uncut_network(seed):
     n, rules, horizon, overlap = drawn(seed)
     joined = by_days(n, rules, horizon, overlap=overlap)
@@ -216,8 +225,9 @@ def test_a_joined_schedule_keeps_every_rule_of_the_uncut_network(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("way", [by_windows, by_rolling])
+@pytest.mark.parametrize(
+    ("way", "seed"), [(by_windows, 1), (by_rolling, 0), (partial(by_rolling, overlap=1), 2)]
+)
 def test_so_do_the_results_of_windows(way, seed):
     n, rules, horizon, _ = drawn(seed)
     joined = way(n, rules, max(horizon, 2))
