@@ -1,106 +1,219 @@
-"""Time pglib-uc cases to a 1% gap, beside the library's own formulation on the same HiGHS.
+"""Time the standard cases to a 1% gap, each beside its yardstick, and print a Markdown table.
 
-    python benchmarks/standard_cases.py FOLDER              each .json file in it
-    python benchmarks/standard_cases.py A.json --egret      with gridx-egret's tight model too
+    python benchmarks/standard_cases.py --pglib-uc FOLDER                   beside the library's formulation
+    python benchmarks/standard_cases.py --pglib-uc FOLDER --egret PYTHON    and Egret's tight model
+    python benchmarks/standard_cases.py --networks FOLDER                   grid-500-50 with line outages
+    python benchmarks/standard_cases.py --networks FOLDER --rts-gmlc FOLDER    and RTS-GMLC as read
 
-Our time runs from the network to the schedule. The others' is HiGHS's alone, without building the model.
+Each solve runs in a fresh process, one at a time. Our time runs from the network to the schedule. That of the
+library's and Egret's models is HiGHS's alone, without building them. Ratios are of wall times.
 """
 
 import argparse
 import json
+import logging
 import math
+import re
+import resource
+import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
-import highspy
-
-import pypsa_reservefeas as rf
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.cases.library_model import library_model
+from speed import machine
 
 GAP = 0.01
 FASTER = {"ca": 3, "ferc": 3}  # times, by the start of a name; otherwise 1
+DAYS = {"2020-07-15": "rts-gmlc-forecast-july-50.nc", "2020-11-20": "rts-gmlc-forecast-november-50.nc"}
+GRID, OUTAGES = "grid-500-50.nc", {"line_outages": "all", "overload_cost": 1000.0}
+COLUMNS = "Case|Model|Wall (s)|CPU (s)|Peak memory (GB)|Cost|Bound|Gap|Time / yardstick's|Target|Met"
+WRITE_EGRET = """
+import sys
+from egret.models.unit_commitment import create_tight_unit_commitment_model
+from egret.parsers.pglib_uc_parser import create_ModelData
+create_tight_unit_commitment_model(create_ModelData(sys.argv[1])).write(sys.argv[2])
+"""
 
 
-def ours(path, limit):
-    """Return seconds, cost and bound, as the next two do."""
-    case = rf.read_case(path)
-    started = time.perf_counter()
-    try:
-        schedule = rf.solve(case.network, case.rules, gap=GAP, time_limit=limit, progress=False)
-    except rf.NoScheduleError:
-        return time.perf_counter() - started, math.inf, math.nan
-    return time.perf_counter() - started, schedule.objective, schedule.bound
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    cpu_seconds: float
+    gigabytes: float
+    cost: float
+    bound: float
+
+    @property
+    def gap(self):
+        return max(self.cost - self.bound, 0) / abs(self.cost) if math.isfinite(self.cost) else math.inf
+
+    @property
+    def done(self):
+        return self.gap <= GAP * (1 + 1e-6)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """`ours` may take `share` of the yardstick's time. A model is a function that prepares its solve."""
+
+    case: str
+    ours: tuple[str, partial]
+    yardstick: tuple[str, partial]
+    share: float
+    others: tuple = ()
+    gigabytes: float = math.inf
+
+
+def _solve(n, rules, limit):
+    import pypsa_reservefeas as rf
+
+    solve = partial(rf.solve, n, rules, gap=GAP, time_limit=limit, progress=False)
+
+    def run():
+        try:
+            schedule = solve()
+        except rf.NoScheduleError:
+            return math.inf, math.nan
+        return schedule.objective, schedule.bound
+
+    return run
+
+
+def case_as_read(path, limit, start=None):
+    import pypsa_reservefeas as rf
+
+    case = rf.read_case(path, start=start)
+    n = rf.scenarios.around_forecast(case.network, case.errors, 50) if start else case.network
+    return _solve(n, case.rules, limit)
+
+
+def network(path, limit, **options):
+    import pypsa
+
+    import pypsa_reservefeas as rf
+
+    return _solve(pypsa.Network(path), rf.ReserveFeasibility(firm_renewables=False, **options), limit)
 
 
 def library(path, limit):
-    return figures(library_model(json.loads(path.read_text())).solve(mip_rel_gap=GAP, time_limit=limit))
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from tests.cases.library_model import library_model
+
+    return _highs(library_model(json.loads(path.read_text())).load(), limit)
 
 
-def egret(path, limit):
-    from egret.models.unit_commitment import create_tight_unit_commitment_model
-    from egret.parsers.pglib_uc_parser import create_ModelData
+def egret(path, limit, python):
+    import highspy
 
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, "mip_rel_gap": GAP, "time_limit": limit}.items():
-        highs.setOptionValue(option, value)
+    highs.setOptionValue("output_flag", False)
     with tempfile.TemporaryDirectory() as folder:
-        create_tight_unit_commitment_model(create_ModelData(str(path))).write(file := f"{folder}/tight.lp")
+        file = f"{folder}/tight.lp"
+        subprocess.run([python, "-c", WRITE_EGRET, path, file], check=True, stdout=subprocess.DEVNULL)
         highs.readModel(file)
-    highs.run()
-    return figures(highs)
+    return _highs(highs, limit)
 
 
-def figures(highs):
-    info = highs.getInfo()
-    return highs.getRunTime(), info.objective_function_value, info.mip_dual_bound
+def _highs(highs, limit):
+    highs.setOptionValue("mip_rel_gap", GAP)
+    highs.setOptionValue("time_limit", limit)
+
+    def run():
+        highs.run()
+        return highs.getInfo().objective_function_value, highs.getInfo().mip_dual_bound
+
+    return run
 
 
-def reached(cost, bound):
-    return math.isfinite(cost) and cost - bound <= GAP * abs(cost) * (1 + 1e-6)
+def _timed(model, limit):
+    warnings.simplefilter("ignore", FutureWarning)
+    logging.disable(logging.WARNING)
+    run = model(limit)
+    wall, cpu = time.perf_counter(), time.process_time()
+    found = run()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Run(time.perf_counter() - wall, time.process_time() - cpu, peak / 1e9, *found)
 
 
-def rows(path, others, limit):
-    """Yield the table's lines for one case. A model that ran out of time gives the least ratio."""
-    own = ours(path, limit)
-    yield path.stem, "ours", *cells(*own), "", "", ""
-    for model in others:
-        found = model(path, limit)
-        ratio, wanted = found[0] / own[0], FASTER.get(path.stem.split("-")[0], 1)
-        met = "yes" if reached(*own[1:]) and ratio >= wanted else "no"
-        target = (f"{wanted} or more", met) if model is library else ("", "")
-        yield (
-            path.stem,
-            model.__name__,
-            *cells(*found),
-            f"{'' if reached(*found[1:]) else 'over '}{ratio:.1f}",
-            *target,
-        )
+def measure(model, limit):
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(_timed, model, limit).result()
 
 
-def cells(seconds, cost, bound):
-    if not math.isfinite(cost):
-        return f"{seconds:.1f}", "no schedule", "", ""
-    return f"{seconds:.1f}", f"{cost:,.2f}", f"{bound:,.2f}", f"{(cost - bound) / abs(cost):.2%}"
+def contests(args):
+    for path in sorted(args.pglib_uc.glob("*.json")) if args.pglib_uc else ():
+        others = [("Egret, tight", partial(egret, path, python=args.egret))] if args.egret else []
+        ours, theirs = ("ours", partial(case_as_read, path)), ("the library's", partial(library, path))
+        yield Contest(path.stem, ours, theirs, 1 / FASTER.get(path.stem.split("-")[0], 1), tuple(others))
+    for day, name in DAYS.items() if args.rts_gmlc else ():
+        ours = "as read, 50 scenarios", partial(case_as_read, args.rts_gmlc, start=day)
+        yield Contest(f"RTS-GMLC {day}", ours, (Path(name).stem, partial(network, args.networks / name)), 2)
+    if args.networks:
+        plain = partial(network, args.networks / GRID)
+        ours = "all outages, overload at 1,000", partial(plain, **OUTAGES)
+        yield Contest(Path(GRID).stem, ours, ("without", plain), 3, gigabytes=4)
+
+
+def row(case, label, run, *verdict):
+    money = (f"{run.cost:,.2f}", f"{run.bound:,.2f}", f"{run.gap:.2%}")
+    cells = [case, label, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", f"{run.gigabytes:.2f}"]
+    cells += money if math.isfinite(run.cost) else ("no schedule", "", "")
+    return f"| {' | '.join([*cells, *(verdict or [''] * 3)])} |"
+
+
+def verdict(contest, ours, yardstick):
+    """A yardstick that ran out of time would have taken longer, so it can only show that a target is met."""
+    ratio = ours.seconds / yardstick.seconds
+    target = f"{contest.share:.2g} or less"
+    target += f", under {contest.gigabytes:g} GB" if math.isfinite(contest.gigabytes) else ""
+    sound = ours.done and ours.gigabytes < contest.gigabytes
+    met = "yes" if sound and ratio <= contest.share else "not shown" if sound and not yardstick.done else "no"
+    limit = {(True, True): "", (True, False): "under ", (False, True): "over "}.get(
+        (ours.done, yardstick.done)
+    )
+    return "" if limit is None else f"{limit}{ratio:.2f}", target, met
+
+
+def rows(contest, limit, wanted):
+    runs = {}
+    for model in (contest.yardstick, *contest.others, contest.ours):
+        if wanted(f"{contest.case}, {model[0]}"):
+            run = runs[model] = measure(model[1], limit)
+            judged = model is contest.ours and contest.yardstick in runs
+            yield row(
+                contest.case,
+                model[0],
+                run,
+                *(verdict(contest, run, runs[contest.yardstick]) if judged else ()),
+            )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("paths", nargs="+", type=Path)
-    parser.add_argument("--time-limit", type=float, default=1200.0, help="seconds for each solve")
-    parser.add_argument("--egret", action="store_true")
-    parser.add_argument("--ours-only", action="store_true")
-    options = parser.parse_args()
-    others = [] if options.ours_only else [library, egret] if options.egret else [library]
-    print("| Case | Model | Time (s) | Cost | Bound | Gap | Time / ours | Target | Met |")
-    print("|---|---|" + "--:|" * 5 + "---|---|")
-    for given in options.paths:
-        for path in sorted(given.glob("*.json")) if given.is_dir() else [given]:
-            for row in rows(path, others, options.time_limit):
-                print(f"| {' | '.join(row)} |", flush=True)
+    parser.add_argument("--pglib-uc", type=Path, metavar="FOLDER", help="of .json files")
+    parser.add_argument("--egret", metavar="PYTHON", help="an interpreter that has gridx-egret")
+    parser.add_argument("--rts-gmlc", type=Path, metavar="FOLDER", help="as published")
+    parser.add_argument("--networks", type=Path, metavar="FOLDER", help=f"holds {GRID} and the forecast days")
+    parser.add_argument(
+        "--only", default="", metavar="REGEX", help='run the rows whose "case, model" matches'
+    )
+    parser.add_argument("--time-limit", type=float, default=1200.0, metavar="SECONDS", help="for each solve")
+    args = parser.parse_args()
+    if args.rts_gmlc and not args.networks:
+        parser.error("--rts-gmlc needs --networks, which holds its yardsticks.")
+    if not (chosen := list(contests(args))):
+        parser.error("There is no case to run. Give --pglib-uc or --networks.")
+    print(f"| {COLUMNS.replace('|', ' | ')} |\n|---|---|" + "--:|" * 7 + "---|---|")
+    for contest in chosen:
+        for line in rows(contest, args.time_limit, re.compile(args.only).search):
+            print(line, flush=True)
+    print(f"\n{machine()}")
 
 
 if __name__ == "__main__":

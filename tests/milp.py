@@ -61,6 +61,12 @@ class Milp:
 
     def solve(self, **options):
         """Return HiGHS, after its run."""
+        highs = self.load(**options)
+        highs.run()
+        return highs
+
+    def load(self, **options):
+        """Return HiGHS, holding the model."""
         weights, rows, columns = map(np.concatenate, zip(*self.entries, strict=True))
         matrix = sparse.csc_array((weights, (rows, columns)), shape=(self.n_rows, self.n_columns))
         matrix.eliminate_zeros()
@@ -77,5 +83,4 @@ class Milp:
         for option, value in {"output_flag": False, **options}.items():
             highs.setOptionValue(option, value)
         highs.passModel(lp)
-        highs.run()
         return highs
