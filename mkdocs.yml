@@ -53,6 +53,7 @@ nav:
   - Guide:
       - options.md
       - features.md
+      - grid.md
       - cases.md
       - scenarios.md
       - studies.md

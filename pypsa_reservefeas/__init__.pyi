@@ -14,6 +14,7 @@ from .errors import InputError as InputError
 from .errors import NoScheduleError as NoScheduleError
 from .errors import SolverError as SolverError
 from .errors import UnsupportedError as UnsupportedError
+from .interface import Interface as Interface
 from .report import plot as plot
 from .reserve import Reserve as Reserve
 from .scenarios import Arta as Arta

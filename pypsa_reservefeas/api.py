@@ -40,6 +40,12 @@ class ReserveFeasibility(Rules):
         allow_shedding: With False, the schedule must serve all load in every scenario.
         cost_segments: How many straight pieces stand in for a quadratic cost, where units are committed.
         providers: Names or carriers of further assets that may hold reserve, as with `reserve_provider`.
+        line_outages: "all", or a list of lines and transformers. In every scenario, the flows must stay
+            within the emergency ratings after the loss of any one. "all" leaves out those that
+            would split an island.
+        emergency_rating: A multiple of the normal limit, for branches with no `s_max_pu_emergency`.
+        overload_cost: Makes the limits on flows soft: a price per MWh above them.
+        interfaces: Limits on weighted sums of flows.
     """
 
     def __call__(self, n: pypsa.Network, snapshots: Sequence | pd.Index | None = None) -> None:

@@ -7,11 +7,14 @@ from typing import Any, Self
 
 from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.interface import Interface, branch_names, overload_price
 from pypsa_reservefeas.reserve import Reserve
 
 LEVELS = ("none", "standard", "ramp", "full")
 METHODS = ("auto", "extensive", "decompose")
 MOST_SEGMENTS = 100
+MOST_EMERGENCY = 10  # anything more is a percentage
+OF_THE_GRID = ("line_outages", "emergency_rating", "overload_cost", "interfaces")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Rules:
     allow_shedding: bool = True
     cost_segments: int = 8
     providers: Sequence[str] = ()
+    line_outages: str | Sequence[Any] = ()
+    emergency_rating: float = 1.0
+    overload_cost: float | None = None
+    interfaces: Sequence[Interface] = ()
 
     def __post_init__(self) -> None:
         checks.choice("level", self.level, LEVELS)
@@ -51,13 +58,22 @@ class Rules:
             "allow_shedding": checks.flag("allow_shedding", self.allow_shedding),
             "cost_segments": int(self.cost_segments),
             "providers": _providers(self.providers),
+            "line_outages": _outages(self.line_outages),
+            "emergency_rating": emergency_factor("emergency_rating", self.emergency_rating),
+            "overload_cost": overload_price("overload_cost", self.overload_cost),
+            "interfaces": _interfaces(self.interfaces),
         }
         for option, value in clean.items():
             object.__setattr__(self, option, value)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the options as values that JSON can hold."""
+        """Return the options as values that JSON can hold. Those of the grid are there only if set."""
         options = {option.name: getattr(self, option.name) for option in fields(self)}
+        options = {k: v for k, v in options.items() if k not in OF_THE_GRID or v != getattr(Rules, k)}
+        if self.line_outages and self.line_outages != "all":
+            options["line_outages"] = list(self.line_outages)
+        if self.interfaces:
+            options["interfaces"] = [interface.to_dict() for interface in self.interfaces]
         reserves = [reserve.to_dict() for reserve in self.reserves]
         return {**options, "reserves": reserves, "providers": list(self.providers)}
 
@@ -67,6 +83,8 @@ class Rules:
         given = dict(options)
         if "reserves" in given:
             given["reserves"] = [Reserve(**reserve) for reserve in given["reserves"]]
+        if "interfaces" in given:
+            given["interfaces"] = [Interface(**interface) for interface in given["interfaces"]]
         return cls(**given)
 
 
@@ -79,6 +97,36 @@ def _providers(given: Any) -> tuple[str, ...]:
         raise InputError(f"providers={given!r} can't be used. Give a list of names and carriers.")
     nobody = given is None or (isinstance(given, Sized) and not len(given))
     return () if nobody else checks.names("providers", given)
+
+
+def _outages(given: Any) -> str | tuple[str, ...]:
+    if isinstance(given, bool | Mapping):
+        raise InputError(f"line_outages={given!r} can't be used. Give 'all', or a list of branches.")
+    if given is None or (isinstance(given, Sized) and not len(given)):
+        return ()
+    return "all" if isinstance(given, str) and given == "all" else branch_names("line_outages", given)
+
+
+def emergency_factor(option: str, value: Any) -> float:
+    if not 1 <= checks.amount(option, value) <= MOST_EMERGENCY:
+        raise InputError(
+            f"{option}={value!r} can't be used. Give a multiple of the normal limit from 1 to "
+            f"{MOST_EMERGENCY}, such as 1.2."
+        )
+    return float(value)
+
+
+def _interfaces(given: Any) -> tuple[Interface, ...]:
+    found = () if given is None else tuple(given) if isinstance(given, Iterable) else (given,)
+    if not all(isinstance(interface, Interface) for interface in found):
+        raise InputError(
+            f"interfaces={given!r} can't be used. Give a list such as "
+            "[Interface('north', ['L1', 'L2'], max_mw=300)]."
+        )
+    names = [interface.name for interface in found]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two interfaces are named {twice[0]!r}. Give each its own name.")
+    return found
 
 
 def _products(reserves: Any) -> tuple[Reserve, ...]:

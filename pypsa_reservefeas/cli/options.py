@@ -117,6 +117,27 @@ Providers = Annotated[
     list[str] | None,
     _in("Model", "Carriers or names that hold reserve, besides committable generators.", metavar="A,B"),
 ]
+LineOutages = Annotated[
+    list[str] | None,
+    _in("Grid", "Branches whose loss the flows must withstand, or all, or none.", metavar="A,B"),
+]
+EmergencyRating = Annotated[
+    float | None, _in("Grid", "The limit after an outage, as a multiple. Default: 1.", metavar="FACTOR")
+]
+OverloadCost = Annotated[
+    str | None,
+    _in("Grid", "Price per MWh above a limit on flow. Default: none, for hard limits.", metavar="PRICE"),
+]
+Interfaces = Annotated[
+    list[str] | None,
+    _in(
+        "Grid",
+        "A limit both ways on a sum of flows, as north:300:L1,L2=-1. Repeat the flag for more.",
+        "--interface",
+        "--interfaces",
+        metavar="NAME:MW:A,B",
+    ),
+]
 RedispatchCost = Annotated[
     float | None, _in("Model", "Surcharge per MWh redispatched. Default: 2000.", metavar="PRICE")
 ]

@@ -1,12 +1,20 @@
 """Puts the families of equations together."""
 
+import numpy as np
+
 from pypsa_reservefeas.formulation.backing import back_links, limit_backing
 from pypsa_reservefeas.formulation.budgets import keep_budget, limit_energy
 from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
 from pypsa_reservefeas.formulation.energy import Calls, back_budgets, back_storage, back_stores, close_cycles
-from pypsa_reservefeas.formulation.flows import deliver, write_out
+from pypsa_reservefeas.formulation.flows import (
+    deliver,
+    limit_interfaces,
+    price_overloads,
+    withstand_outages,
+    write_out,
+)
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
 from pypsa_reservefeas.formulation.network import define_network_constraints
 from pypsa_reservefeas.formulation.program import Program
@@ -18,6 +26,16 @@ from pypsa_reservefeas.formulation.set_points import hold_set_points
 from pypsa_reservefeas.formulation.storage import operate_storage
 from pypsa_reservefeas.formulation.units import describe
 from pypsa_reservefeas.problem import Problem
+
+
+def formulate_grid(problem: Problem) -> Program:
+    """Return only what the rules add to the limits on flows in PyPSA's own model."""
+    program = Program(problem)
+    transfer = program.variable("Link-p", problem.links.names, -np.inf, per_scenario=True, stock=True)
+    price_overloads(program)
+    program.flow_limits += [*limit_interfaces(program, transfer), *withstand_outages(program)]
+    write_out(program)
+    return program
 
 
 def formulate(
@@ -55,6 +73,7 @@ def formulate(
     for product in problem.products:
         require(program, product, holdings, fleets)
 
+    price_overloads(program)
     if standalone:
         define_network_constraints(program, generation.output, transfer.output, storage, shed, spill)
         hold_set_points(program)
@@ -65,10 +84,10 @@ def formulate(
     back_storage(program, storage, sizes[2], Calls.on(problem, problem.storage, holdings, backings))
     back_stores(program, Calls.on(problem, problem.stores, holdings, backings))
     close_cycles(program, storage)
-    deliverable = [product for product in problem.products if product.option.deliverable]
-    limits = [limit for product in deliverable for limit in deliver(program, product, holdings)]
-    if standalone:
-        program.flow_limits += limits
-    else:
-        write_out(program, limits)
+    for product in problem.products:
+        if product.option.deliverable:
+            program.flow_limits += deliver(program, product, holdings)
+    program.flow_limits += [*limit_interfaces(program, transfer.output), *withstand_outages(program)]
+    if not standalone:
+        write_out(program)
     return program

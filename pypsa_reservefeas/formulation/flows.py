@@ -1,6 +1,7 @@
-"""Limits on flows beyond the branches' own ratings, and their rows in a model that has flow variables."""
+"""Limits on flows: soft ratings, outages, interfaces and delivery, and their rows on flow variables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,28 +20,70 @@ def own_flows(problem: Problem, branches: Branches) -> sparse.csr_array:
     return sparse.eye_array(len(branches), sum(map(len, problem.branches)), k=first, format="csr")
 
 
-def deliver(program: Program, product: Product, holdings: Sequence[Holdings]) -> list[FlowLimit]:
-    """Calling the product in full, against the zone's loads in proportion, overloads no branch."""
-    problem, sign = program.problem, 1 if product.direction == "up" else -1
-    called = [(h.assets.bus, sign * h.held[product.name]) for h in holdings]
-    shares, limits = _load_shares(problem, product), []
-    for branches in filter(len, problem.branches):
-        name, own = f"{branches.component}-reserve-delivery_{product.name}", own_flows(problem, branches)
-        rating = branches.max_pu * _rating(program, branches)
-        limits += [
-            FlowLimit(f"{name}-upper", branches.names, own, -np.inf, 0, -rating, called, shares),
-            FlowLimit(f"{name}-lower", branches.names, own, 0, np.inf, rating, called, shares),
-        ]
-    return limits
+def price_overloads(program: Program) -> None:
+    """Give each branch one overload, which lifts all its limits: the normal one, and those after outages."""
+    problem = program.problem
+    if price := problem.rules.overload_cost:
+        for branches in problem.branches:
+            over = program.variable(f"{branches.component}-overload", branches.names, per_scenario=True)
+            program.charge("overload", problem.weight * price * over)
 
 
-def _rating(program: Program, branches: Branches) -> Expr:
-    """Several products share the variables of extendable branches."""
+def within(program: Program, branches: Branches, rule: str, per_unit: Array, **how: Any) -> list[FlowLimit]:
+    """Keep each flow, either way, within `per_unit` of its branch's size, plus its overload."""
+    c, own = branches.component, own_flows(program.problem, branches)
+    room = per_unit * _size(program, branches)
+    if f"{c}-overload" in program.variables:
+        room += program.expression(f"{c}-overload")
+    terms = Expr(room.cols, room.coefs, np.zeros((1, *room.shape)))
+    return [
+        FlowLimit(f"{c}-{rule}-upper", branches.names, own, -np.inf, room.const, -terms, **how),
+        FlowLimit(f"{c}-{rule}-lower", branches.names, own, -room.const, np.inf, terms, **how),
+    ]
+
+
+def _size(program: Program, branches: Branches) -> Expr:
+    """Several limits share the variables of extendable branches."""
     if (name := f"{branches.component}-s_nom") not in program.variables:
         return capacity(program, branches)
     return program.expression(name).place(branches.extendable) + np.where(
         branches.extendable, 0.0, branches.size
     )
+
+
+def withstand_outages(program: Program) -> Iterator[FlowLimit]:
+    """With the same injections, the loss of any one of the outages leaves the emergency ratings kept."""
+    problem = program.problem
+    for branches in filter(len, problem.branches) if len(problem.outages) else ():
+        yield from within(program, branches, "outage-fix-s", branches.emergency_pu, outages=problem.outages)
+
+
+def limit_interfaces(program: Program, transfer: Expr) -> Iterator[FlowLimit]:
+    if (interfaces := program.problem.interfaces) is None:
+        return
+    names, soft, crossing = interfaces.names, interfaces.price < np.inf, interfaces.on_links.any(axis=1)
+    over = program.variable("Interface-overload", names[soft], per_scenario=True)
+    program.charge("overload", program.problem.weight * interfaces.price[soft] * over)
+    on_links = transfer.take(crossing) @ interfaces.on_links[crossing]
+    weights = sparse.csr_array(interfaces.on_branches.T)
+    for side, lower, upper, sign in (
+        ("upper", -np.inf, interfaces.upper, -1),
+        ("lower", interfaces.lower, np.inf, 1),
+    ):
+        name, beside = f"Interface-fix-s-{side}", on_links + sign * over.place(soft)
+        if weights.nnz:
+            yield FlowLimit(name, names, weights, lower, upper, beside)
+        else:
+            program.add(name, names, Relation(beside, lower, upper))
+
+
+def deliver(program: Program, product: Product, holdings: Sequence[Holdings]) -> Iterator[FlowLimit]:
+    """Calling the product in full, against the zone's loads in proportion, overloads no branch."""
+    problem, sign = program.problem, 1 if product.direction == "up" else -1
+    called = [(h.assets.bus, sign * h.held[product.name]) for h in holdings]
+    rule, shares = f"reserve-delivery_{product.name}", _load_shares(problem, product)
+    for branches in filter(len, problem.branches):
+        yield from within(program, branches, rule, branches.max_pu, called=called, shares=shares)
 
 
 def _load_shares(problem: Problem, product: Product) -> Array:
@@ -66,8 +109,10 @@ def _added_up(cube: Array, group: Array, count: int) -> Array:
     return np.moveaxis(sums, 0, 2)
 
 
-def write_out(program: Program, limits: Sequence[FlowLimit]) -> None:
-    """Add flow limits as rows on PyPSA's flow variables."""
+def write_out(program: Program) -> None:
+    """Turn the flow limits into rows on PyPSA's flow variables. Those after outages stay implicit."""
+    limits = [limit for limit in program.flow_limits if not len(limit.outages)]
+    program.flow_limits = [limit for limit in program.flow_limits if len(limit.outages)]
     if not limits:
         return
     problem = program.problem

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation, times, total
-from pypsa_reservefeas.formulation.flows import own_flows
+from pypsa_reservefeas.formulation.flows import own_flows, within
 from pypsa_reservefeas.formulation.program import FlowLimit, Injection, Program
 from pypsa_reservefeas.formulation.storage import Operation
 from pypsa_reservefeas.problem.data import Array, Fleet
@@ -20,8 +20,8 @@ def define_network_constraints(
     problem = program.problem
     generators, plants = problem.generators, ~problem.generators.is_unit
     output, fleet = generation.take(plants), generators.take(plants)
-    within = Relation(output, times(fleet.min_pu, fleet.size), times(fleet.max_pu, fleet.size))
-    program.add("Generator-fix-p", fleet.names, within, role="plant")
+    available = Relation(output, times(fleet.min_pu, fleet.size), times(fleet.max_pu, fleet.size))
+    program.add("Generator-fix-p", fleet.names, available, role="plant")
     _limit_ramps(program, fleet, output)
     _limit_ramps(program, problem.links.take(~problem.links.is_unit), transfer.take(~problem.links.is_unit))
     _balance_storage(program, storage)
@@ -56,8 +56,10 @@ def _connect(program: Program, injections: list[Injection]) -> None:
     surplus = total(power @ (problem.island[bus, None] == islands) for bus, power in injections)
     program.add("Bus-nodal_balance", pd.Index(problem.buses[first]), surplus.equals(0), role="balance")
     program.injections, program.shift = injections, _shift_phases(program)
-    for branches in problem.branches:
-        if len(branches):
+    for branches in filter(len, problem.branches):
+        if problem.rules.overload_cost:
+            program.flow_limits += within(program, branches, "fix-s", branches.max_pu)
+        else:
             limit, own = times(branches.max_pu, branches.size), own_flows(problem, branches)
             program.flow_limits.append(
                 FlowLimit(f"{branches.component}-fix-s", branches.names, own, -limit, limit)

@@ -2,9 +2,10 @@
 
 import copy
 import logging
+import time
 import warnings
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +15,11 @@ from linopy import Model
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.formulation.assemble import formulate_grid
 from pypsa_reservefeas.hook.expected_rows import check_model
-from pypsa_reservefeas.hook.extend_model import DEFINITION, graft
+from pypsa_reservefeas.hook.extend_model import DEFINITION, add_program, graft
+from pypsa_reservefeas.hook.linopy_solve import by_label
+from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.hook.takeover import Takeover
@@ -47,7 +51,7 @@ def attach(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None
     program = formulate(problem, standalone=False, relaxed=relaxed)
     check_model(m, program, lambda: _stock_rows(n, problem.snapshots, relaxed))
     graft(n, program)
-    takeover = Takeover(weakref.ref(n), program, beyond_problem(n, problem.snapshots))
+    takeover = Takeover(weakref.ref(n), program, OutageRows(m, program), beyond_problem(n, problem.snapshots))
     divert(m, takeover)
     return takeover
 
@@ -92,6 +96,29 @@ def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
     options = {"solver_name": "highs", "solver_options": {}, "include_objective_constant": False, **options}
     with _quietly():
         return n.optimize(**{"log_to_console": False, "progress": False, **options})
+
+
+def optimize_on_grid(
+    n: pypsa.Network, problem: Problem, extend: Callable[[], None], gap: float, time_limit: float
+) -> tuple[str, str]:
+    """Solve PyPSA's own model after `extend`, with the rules' limits on flows and none of their others."""
+    program = formulate_grid(problem)
+    with _quietly():
+        m = n.optimize.create_model(include_objective_constant=False)
+        extend()
+        if program.variables:
+            add_program(n, program)
+        outages, quiet = OutageRows(m, program), {"log_to_console": False, "progress": False}
+        started, left = time.perf_counter(), time_limit
+        while left > 0:
+            ending = n.optimize.solve_model(
+                solver_name="highs", solver_options={}, mip_rel_gap=gap, time_limit=left, **quiet
+            )
+            if ending[0] != "ok" or not len(keys := outages.missing(m, by_label(m, "solution"))):
+                return ending
+            outages.add(m, keys)
+            left = time_limit - (time.perf_counter() - started)
+    return "warning", "time_limit"
 
 
 def solve_copy(

@@ -16,7 +16,10 @@ def protect_duals(n: pypsa.Network, program: Program) -> None:
     """Put PyPSA's rows behind those of ours that share their frame."""
     m, linear = n.model, not program.columns("integer").any()
     for component, word in dict.fromkeys(map(_frame_of, program.rows)):
-        if component == "Reserve" or f"mu_{word}" not in n.components[component].defaults.index:
+        if (
+            component in ("Reserve", "Interface")
+            or f"mu_{word}" not in n.components[component].defaults.index
+        ):
             continue
         sharing = [name for name in m.constraints if _frame_of(name) == (component, word)]
         ours = [name for name in sharing if name in program.rows]

@@ -23,6 +23,7 @@ from pypsa_reservefeas.problem.data import Array
 DEFINITION = "Generator-p-redispatch"  # p = P + D⁺ − D⁻
 DEFINITIONS = re.compile(rf"{DEFINITION}|\w+-\w+-definition")  # the rows of all of `Program.derived`
 BALANCE = re.compile(r"Bus(-meshed-\d+)?-nodal_balance")
+RATINGS = re.compile(r"(Line|Transformer)-(fix|ext)-s-(lower|upper)")
 
 
 def graft(n: pypsa.Network, program: Program) -> None:
@@ -36,6 +37,13 @@ def graft(n: pypsa.Network, program: Program) -> None:
                 m, problem, fleet.quadratic, labels_of(m, problem, f"{fleet.component}-p", fleet.names)
             )
     share_commitment(m, program)
+    add_program(n, program)
+    _add_shedding(m, program)
+    protect_duals(n, program)
+
+
+def add_program(n: pypsa.Network, program: Program) -> None:
+    m, problem = n.model, program.problem
     for name, v in program.variables.items():
         if not v.stock and name.partition("-")[2] not in SWITCHES:
             _add_variables(m, program, v)
@@ -44,9 +52,8 @@ def graft(n: pypsa.Network, program: Program) -> None:
         _add_rows(m, program, labels, rows)
     for name, (names, value) in program.derived.items():
         _define(m, problem, labels, name, names, value)
-    _add_shedding(m, program, labels)
+    _soften_ratings(m, program)
     _add_costs(n, program, labels)
-    protect_duals(n, program)
 
 
 def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Array:
@@ -116,14 +123,27 @@ def _add_rows(m: Model, program: Program, labels: Array, rows: Rows) -> None:
     m.add_constraints(lhs, sign, limit.where(present, 0), name=rows.name, mask=present)
 
 
-def _add_shedding(m: Model, program: Program, labels: Array) -> None:
+def _soften_ratings(m: Model, program: Program) -> None:
+    """Let each branch's overload lift PyPSA's own limits on its flow."""
+    for name in list(m.constraints):
+        if (found := RATINGS.fullmatch(name)) and (overload := f"{found[1]}-overload") in program.variables:
+            parts = take_out(m, name)
+            coords, cut = _axes(program.problem, parts["mask"].indexes["name"], by_scenario=True)
+            labels = labels_of(m, program.problem, overload, coords["name"])[cut][..., None]
+            sign = np.full(1, -1.0 if found[3] == "upper" else 1.0)
+            put_back(m, **parts, extra=expression(m, sign, labels, coords))
+
+
+def _add_shedding(m: Model, program: Program) -> None:
     """PyPSA splits the nodal balance over several constraints, by the number of terms at a bus."""
     problem, loads = program.problem, program.problem.loads
     if not len(loads):
         return
     at_bus = pd.Series(loads.bus).groupby(loads.bus).cumcount().to_numpy()
-    shed = np.full((len(labels), len(problem.snapshots), len(problem.buses), at_bus.max() + 1), -1)
-    shed[:, :, loads.bus, at_bus] = labels[:, program.variables["Load-shed"].cols]
+    shed = np.full(
+        (len(problem.probability), len(problem.snapshots), len(problem.buses), at_bus.max() + 1), -1
+    )
+    shed[:, :, loads.bus, at_bus] = labels_of(m, problem, "Load-shed", loads.names)
     for name in [name for name in m.constraints if BALANCE.fullmatch(name)]:
         parts = take_out(m, name)
         buses = parts["mask"].indexes["name"]

@@ -14,8 +14,8 @@ from pypsa_reservefeas.hook.first_schedule import first_schedules
 from pypsa_reservefeas.hook.linopy_causes import describe, why_infeasible, why_unbounded
 from pypsa_reservefeas.hook.linopy_run import proven_bound, run_solver
 from pypsa_reservefeas.hook.model_arrays import ModelArrays
+from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.solver_options import Request
-from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver import SolveState
 from pypsa_reservefeas.solver.infeasibility import SECONDS, UNEXPLAINED
@@ -39,16 +39,18 @@ _STRICT = {"highs": {"mip_feasibility_tolerance": 1e-10}, "scip": {"numerics/fea
 
 
 def solve_plainly(
-    m: Model, request: Request, problem: Problem, state: SolveState
+    m: Model, request: Request, outages: OutageRows, state: SolveState
 ) -> tuple[Array, dict[str, Any]]:
     """Return the solution by label, and what a `Schedule` keeps of the solve."""
     request.warn_untranslated()
-    solve = _Solve(m, request, state)
+    solve = _Solve(m, request, outages, state)
     with catching_ctrl_c(state):
+        solve.anticipate_outages()
         # Other solvers get no start through linopy, so to them a first schedule is only a fallback.
         if math.isfinite(state.time_limit) or (request.solver == "highs" and solve.arrays.whole.any()):
-            for x in first_schedules(m, solve.arrays, problem, state):
-                solve.offer(x)
+            for x in first_schedules(m, solve.arrays, outages.program.problem, state):
+                if not solve.secure(x):
+                    solve.offer(x)
         solve.run()
     solve.store()
     fields = state.fields() | {"termination": ENDINGS[solve.condition], "method": "extensive"}
@@ -56,33 +58,77 @@ def solve_plainly(
         fields |= {"objective": -state.cost, "bound": -math.inf}
     if fields["termination"] != "optimal":
         logger.warning("The solver ended with the condition %r: %s.", solve.condition, state.progress())
-    return _by_label(m, "solution"), fields
+    return by_label(m, "solution"), fields
 
 
-def _by_label(m: Model, attribute: str) -> Array:
+def by_label(m: Model, attribute: str) -> Array:
     values = np.zeros(max(v.range[1] for _, v in m.variables.items()))
     for _, v in m.variables.items():
         values[slice(*v.range)] = np.where(v.labels.values >= 0, getattr(v, attribute).values, 0).ravel()
     return values
 
 
-class _Solve:
-    """The state holds only points that keep every row, bound and integrality of the model."""
+def _relaxed(arrays: ModelArrays) -> ModelArrays:
+    return replace(arrays, whole=np.zeros_like(arrays.whole))
 
-    def __init__(self, m: Model, request: Request, state: SolveState) -> None:
-        self.m, self.request, self.state = m, request, state
-        self.arrays = ModelArrays.of(m)
-        if request.options.get("solve_relaxation"):
-            self.arrays = replace(self.arrays, whole=np.zeros_like(self.arrays.whole))
-        self.scaling = _by_label(m, "solver_scaling")[self.arrays.column_labels]
+
+class _Solve:
+    """The state holds only points that keep every row, bound and integrality, outages included."""
+
+    def __init__(self, m: Model, request: Request, outages: OutageRows, state: SolveState) -> None:
+        self.m, self.request, self.outages, self.state = m, request, outages, state
+        self.arrays = self._read()
+        self.scaling = by_label(m, "solver_scaling")[self.arrays.column_labels]
         self.condition = "unknown"
         self.own: Array | None = None  # the point that the solver ended at, if it holds
 
+    def _read(self) -> ModelArrays:
+        arrays = ModelArrays.of(self.m)
+        return _relaxed(arrays) if self.request.options.get("solve_relaxation") else arrays
+
     def offer(self, x: Array) -> bool:
         x = self.arrays.rounded(x)
-        if holds := self.arrays.breach(x) is None or bool(self.request.options.get("mock_solve")):
+        holds = self.arrays.breach(x) is None and not len(self._missing(x))
+        if holds := holds or bool(self.request.options.get("mock_solve")):
             self.state.update_incumbent(self.arrays.cost_at(x), x)
         return holds
+
+    def _missing(self, x: Array) -> Array:
+        z = np.zeros(self.arrays.column_labels.max() + 1)
+        z[self.arrays.column_labels] = x / self.scaling
+        return self.outages.missing(self.m, z)
+
+    def _add_missing(self, x: Array | None) -> bool:
+        """Add the rows of outages that `x` violates, and return whether there were any."""
+        if x is None or not len(keys := self._missing(x)):
+            return False
+        self.outages.add(self.m, keys)
+        self.arrays = self._read()
+        return True
+
+    def secure(self, x: Array) -> bool:
+        """Return whether `x` lacked rows of outages. If so add them, and offer its commitment within them."""
+        lacked, point = self._add_missing(x), None
+        while lacked and self.arrays.linear and self.arrays.whole.any():
+            if not self._add_missing(
+                point := self.arrays.fixed(self.arrays.whole, x.round()).solve(self.state)
+            ):
+                break
+        if point is not None:
+            self.offer(point)
+        return lacked
+
+    def anticipate_outages(self) -> None:
+        """Find most rows of outages by linear programs, since each that is found later costs another run."""
+        state = self.state
+        if self.outages.complete or not (self.arrays.linear and self.arrays.whole.any()):
+            return
+        while self._add_missing(_relaxed(self.arrays).solve(state)):
+            pass
+        # A run that the clock ends leaves no time to secure its schedule, so have one before.
+        timed = math.isfinite(state.time_limit)
+        if timed and (x := self.arrays.solve(state, math.inf)) is not None and not self.secure(x):
+            self.offer(x)
 
     def run(self) -> None:
         broken = self._attempt(self.request)
@@ -124,11 +170,14 @@ class _Solve:
             )
         if not all("solution" in v.data for _, v in m.variables.items()):
             return "every constraint, having no values"
-        x = _by_label(m, "solution")[arrays.column_labels] * self.scaling
+        x = by_label(m, "solution")[arrays.column_labels] * self.scaling
         state.update_bound(proven_bound(m, request, self.condition, arrays.cost_at(np.nan_to_num(x))))
         if self.offer(x):
             self.own = arrays.rounded(x)
             return None
+        if self.secure(x):
+            final = self.condition != "optimal" or (state.done and arrays.whole.any())
+            return None if final else self._attempt(request)
         repairable = arrays.linear and arrays.whole.any() and np.isfinite(x).all()
         if repairable and (repaired := arrays.fixed(arrays.whole, x.round()).solve(state)) is not None:
             self.offer(repaired)

@@ -5,6 +5,7 @@ models are evaluated at the same two random points, and a row counts as ours onl
 one of ours at both.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -99,8 +100,12 @@ class Lift:
         return sparse.csr_array(coefs), const
 
 
-def account_for(m: Model, matrix: Matrix) -> tuple[RowSet, Standing, Lift]:
-    """Return the rows that the model has beyond the matrix, or raise `Unaccounted`."""
+def account_for(m: Model, matrix: Matrix, implied: Collection[str] = ()) -> tuple[RowSet, Standing, Lift]:
+    """Return the rows that the model has beyond the matrix, or raise `Unaccounted`.
+
+    The constraints named in `implied` are passed over. That is safe: leaving rows out keeps a bound valid,
+    and the schedule is checked against the whole model.
+    """
     model = Standing.of(m)
     lift = Lift(m, matrix, len(model.kind))
     _check_variables(m, matrix, model, lift)
@@ -120,7 +125,11 @@ def account_for(m: Model, matrix: Matrix) -> tuple[RowSet, Standing, Lift]:
         m, matrix, model, idle
     ):
         raise Unaccounted("a constraint or a bound was removed or changed")
-    return _restated(model, np.flatnonzero(~idle & ~_among(theirs, ours, noise)), matrix, lift), model, lift
+    passed = [m.constraints[name].labels.values.ravel() for name in implied if name in m.constraints]
+    known = (np.isin(model.label, np.concatenate([[], *passed])) & (model.label >= 0)) | _among(
+        theirs, ours, noise
+    )
+    return _restated(model, np.flatnonzero(~idle & ~known), matrix, lift), model, lift
 
 
 def _check_variables(m: Model, matrix: Matrix, model: Standing, lift: Lift) -> None:
@@ -150,7 +159,8 @@ def _slacks(matrix: Matrix, values: Array) -> Array:
     parts = [(values[:, stated], matrix.lower[:, stated], matrix.upper[:, stated])]
     for rows, at in ((matrix.first, values[:1]), (matrix.second, values)):
         parts.append((rows.coefs.at(at), rows.lower, rows.upper))
-    parts += [(limited, family.lower, family.upper) for family, _, limited in matrix.flows.activities(values)]
+    flows = matrix.flows.activities(values)
+    parts += [(limited, family.lower, family.upper) for family, _, limited in flows if not len(family.lost)]
     slacks = np.concatenate([side.ravel() for a, lower, upper in parts for side in (a - upper, lower - a)])
     return slacks[slacks > -np.inf]
 

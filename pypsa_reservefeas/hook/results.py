@@ -11,7 +11,7 @@ from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.stored import stored_record
 from pypsa_reservefeas.solver import Matrix
 
-_OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed")
+_OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed", "overload")
 _SIZED = ("capacity_on", "capacity_start", "capacity_stop", "capacity_ready")
 _BACKING = "backing_(up|down)_(more|less)"
 _ALWAYS_ON = "always_on"
@@ -71,7 +71,11 @@ def _result_cubes(matrix: Matrix, values: Array) -> dict[str, tuple[pd.Index, Ar
     """Return the names and values for each frame, by "Component-attribute"."""
     program, problem = matrix.program, matrix.program.problem
     blocks = [v for name, v in program.variables.items() if name not in program.owners]
-    found = {v.name: (v.names, values[:, v.cols]) for v in blocks if not v.name.startswith("Reserve-")}
+    found = {
+        v.name: (v.names, values[:, v.cols])
+        for v in blocks
+        if not v.name.startswith(("Reserve-", "Interface-"))
+    }
     for name, (names, expr) in program.derived.items():
         every, cube = found.setdefault(name, (names, np.zeros((len(values), *expr.shape))))
         cube[..., every.get_indexer(names)] = expr.value(values)

@@ -17,6 +17,7 @@ from pypsa_reservefeas.formulation import Program, formulate
 from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.linopy_solve import solve_plainly
 from pypsa_reservefeas.hook.model_diff import Unaccounted, account_for
+from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.results import clear_results
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.problem.data import Array
@@ -34,6 +35,7 @@ _CONDITIONS = {"optimal": "optimal", "time_limit": "time_limit", "interrupted": 
 class Takeover:
     network: "weakref.ref[pypsa.Network]"
     program: Program  # as grafted
+    outages: OutageRows
     unfit: str | None  # a feature of the network that only PyPSA's model holds
     state: SolveState | None = None  # the next three are set by `rf.solve`
     client: Any = None
@@ -78,7 +80,7 @@ class Takeover:
             logger.warning("The cluster is not used: the extensive form is one model, and is solved here.")
         state = SolveState(begun.gap, begun.time_limit, begun.report, started=begun.started)
         with showing(state, self.shown and self.state is not None):  # in the hook, the solver has its own log
-            return solve_plainly(m, request, self.program.problem, state)
+            return solve_plainly(m, request, self.outages, state)
 
     def _fields(self, m: Model, z: Array, objective: float) -> dict[str, Any]:
         fields = solution_fields(self.program, np.append(z, 0.0)[column_labels(m, self.program)])
@@ -102,7 +104,7 @@ class Takeover:
         matrix = flatten(formulate(problem))
         if why := why_extensive(matrix):
             raise Unaccounted(why)
-        added, model, lift = account_for(m, matrix)
+        added, model, lift = account_for(m, matrix, self.outages.written)
         matrix = matrix.with_rows(added)
         if why := why_extensive(matrix):
             raise Unaccounted(why)

@@ -257,11 +257,21 @@ class Branches(Sized):
     impedance: Array  # per unit: the reactance or, in a DC grid, the resistance
     shift_min: Array  # of the phase, in degrees
     shift_max: Array
+    emergency_pu: Array  # the limit after another branch is lost
 
     @property
     def shifter(self) -> Array:
         """Which branches have a phase shift that each scenario chooses."""
         return (self.shift_min < self.shift_max).any(axis=(0, 1))
+
+
+@dataclass(frozen=True)
+class Interfaces(Assets):
+    on_branches: Array  # (branch, name): the weight of each flow, the lines before the transformers
+    on_links: Array
+    lower: Array  # cubes in MW, infinite on a side that is open
+    upper: Array
+    price: Array  # per MWh of overload; infinite where the limit is hard
 
 
 @dataclass(frozen=True)
@@ -342,6 +352,8 @@ class Problem:
     set_points: tuple[SetPoint, ...] = ()
     risk: tuple[float, float] | None = None  # alpha and omega of (1 - omega) E[cost] + omega CVaR[cost]
     products: tuple[Product, ...] = ()
+    outages: Array = field(default_factory=lambda: np.zeros(0, int))  # positions among all the branches
+    interfaces: Interfaces | None = None
 
     @property
     def holders(self) -> tuple[Fleet, Fleet, Storage, Stores]:

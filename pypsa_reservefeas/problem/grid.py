@@ -1,6 +1,7 @@
 """Reads lines and transformers, with the values that PyPSA derives for them, and finds the islands."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ _ELECTRICAL_COLUMNS = ("bus0", "bus1", "type", "x", "r", "g", "b", "s_nom", "len
 _TAP_COLUMNS = ("tap_ratio", "tap_side", "tap_position")
 
 
-def read_grid(n: pypsa.Network, buses: Table) -> tuple[Array, tuple[Branches, ...]]:
+def read_grid(n: pypsa.Network, buses: Table, emergency_rating: float) -> tuple[Array, tuple[Branches, ...]]:
     """Return each bus's island, and the lines and the transformers."""
     tables = [Table(n, component, buses.snapshots) for component in ("Line", "Transformer")]
     starts, ends = ([table.position(side, buses.names) for table in tables] for side in ("bus0", "bus1"))
@@ -29,7 +30,7 @@ def read_grid(n: pypsa.Network, buses: Table) -> tuple[Array, tuple[Branches, ..
     _take_from_types(tables[1], derived[1])
     branches = tuple(
         Branches(
-            **read_size(table, "s"),
+            **_read_ratings(table, emergency_rating),
             **_read_shift(table),
             bus0=bus0,
             bus1=bus1,
@@ -38,6 +39,15 @@ def read_grid(n: pypsa.Network, buses: Table) -> tuple[Array, tuple[Branches, ..
         for table, values, bus0, bus1 in zip(tables, derived, starts, ends, strict=True)
     )
     return island, _with_known_impedances(branches, island)
+
+
+def _read_ratings(table: Table, emergency_rating: float) -> dict[str, Any]:
+    sized, column = read_size(table, "s"), "s_max_pu_emergency"
+    own = table.require(
+        column, table.series(column), lambda x: ~((x < 0) | np.isinf(x)), "Give a finite number of 0 or more."
+    )
+    emergency = np.where(np.isnan(own), emergency_rating * sized["max_pu"], own * sized["scale"])
+    return sized | {"emergency_pu": squeezed(emergency)}
 
 
 def _read_shift(table: Table) -> dict[str, Array]:

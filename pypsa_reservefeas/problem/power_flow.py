@@ -11,7 +11,7 @@ from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem.data import Array, Branches
 
 NEGLIGIBLE = 1e-12  # a distribution factor below this is rounding error
-SPLITS = 1e-7  # a branch is a bridge if less than this share of a transfer across it finds another way
+SPLITS = 1e-7  # a branch is a bridge if the largest impedance is less than this share of that of its loop
 
 
 class PowerFlow:
@@ -80,19 +80,24 @@ class PowerFlow:
         """Return the power transfer distribution factors of some branches, as (branch, bus)."""
         return self.sensitivities(1.0 * (branches[:, None] == np.arange(len(self))))[0]
 
-    def transfers(self, branches: Array) -> Array:
-        """Return the flows for 1 MW sent from one end of each of these branches to the other."""
-        return self.flows(self.incidence[branches].toarray())
+    def _loop_flows(self, branches: Array) -> Array:
+        """Return the flows that a phase shift in each of these branches drives, as (shifted, branch)."""
+        shift = self._base * (branches[:, None] == np.arange(len(self)))
+        return self.flows(np.zeros(len(self.island)), shift)
 
     def bridges(self, branches: Array) -> Array:
         """Return which of these branches are in no loop, so that losing one splits its island."""
-        return abs(1 - self.transfers(branches)[np.arange(len(branches)), branches]) < SPLITS
+        return abs(self._loop_flows(branches)[np.arange(len(branches)), branches]) < SPLITS
 
     def outage_factors(self, lost: Array) -> Array:
-        """Return the share of each lost branch's flow that moves to each branch, as (lost, branch)."""
-        moved, own = self.transfers(lost), (np.arange(len(lost)), lost)
-        moved /= 1 - moved[own][:, None]
-        moved[own] = -1
+        """Return the share of each lost branch's flow that moves to each branch, as (lost, branch).
+
+        To the others, losing a branch is the same as shifting its phase until it carries nothing. Unlike a
+        transfer between its ends, that holds for a branch without impedance too.
+        """
+        moved = self._loop_flows(lost)
+        moved /= -moved[np.arange(len(lost)), lost][:, None]
+        moved[abs(moved) < NEGLIGIBLE] = 0
         return moved
 
 

@@ -76,7 +76,7 @@ def _offer(option: Reserve, assets: Injectors, table: Table, zone: Array) -> Off
 
 def _requirement(option: Reserve, problem: Problem, zone: Array) -> Array:
     if isinstance(option.mw, pd.Series):
-        return _by_snapshot(option, option.mw, problem.snapshots)
+        return by_snapshot(f"Reserve {option.name!r}: mw", option.mw, problem.snapshots)
     load = problem.expected(problem.loads.demand)[:, zone[problem.loads.bus]].sum(axis=1)
     needed = (option.mw or 0.0) + (option.share or 0.0) * np.maximum(load, 0.0)
     if option.renewable_share:
@@ -102,7 +102,7 @@ def _renewable_output(option: Reserve, problem: Problem, zone: Array) -> Array:
     return problem.expected(plants.max_pu * plants.size * np.maximum(plants.gain, 0)).sum(axis=1)
 
 
-def _by_snapshot(option: Reserve, mw: pd.Series, snapshots: pd.Index) -> Array:
+def by_snapshot(option: str, mw: pd.Series, snapshots: pd.Index) -> Array:
     """Labels are compared as text, which is how a study file and a stored schedule hold them."""
     labels = mw.index
     if isinstance(snapshots, pd.DatetimeIndex) and pd.api.types.is_string_dtype(labels):
@@ -114,9 +114,7 @@ def _by_snapshot(option: Reserve, mw: pd.Series, snapshots: pd.Index) -> Array:
             "has a label twice" if positions is None else f"has no value for {snapshots[positions < 0][0]}"
         )
         start = f"its index starts at {mw.index[0]!r}" if len(mw) else "it is empty"
-        raise InputError(
-            f"Reserve {option.name!r}: mw {fault}; {start}. Index it by the network's snapshots."
-        )
+        raise InputError(f"{option} {fault}; {start}. Index it by the network's snapshots.")
     return mw.to_numpy()[positions]
 
 

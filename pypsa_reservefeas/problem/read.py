@@ -16,6 +16,7 @@ from pypsa_reservefeas.problem.course import Course, read_results, solved_before
 from pypsa_reservefeas.problem.curves import with_curves
 from pypsa_reservefeas.problem.data import Array, Problem
 from pypsa_reservefeas.problem.durations import log_hours_guess, read_hours, read_weighting
+from pypsa_reservefeas.problem.flow_limits import read_interfaces, read_outages
 from pypsa_reservefeas.problem.grid import read_grid
 from pypsa_reservefeas.problem.products import check_capability, read_product
 from pypsa_reservefeas.problem.providers import mark_providers
@@ -51,7 +52,10 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
     log_hours_guess(problem.hours, problem.storage_hours, matters=timed)
     electric = electric_buses(tables["Bus"])
     problem = replace(
-        problem, products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves)
+        problem,
+        products=tuple(read_product(r, problem, tables, electric) for r in rules.reserves),
+        outages=read_outages(rules, tables, problem.branches, problem.island),
+        interfaces=read_interfaces(rules, tables),
     )
     refuse_far_sides(n, problem)
     return problem
@@ -67,7 +71,7 @@ def _tables(n: pypsa.Network, rules: Rules, window: pd.Index) -> dict[str, Table
 
 
 def _read_assets(n: pypsa.Network, rules: Rules, tables: Mapping[str, Table]) -> Problem:
-    """Return the problem without its reserve products."""
+    """Return the problem without its reserve products, outages and interfaces."""
     window = tables["Bus"].snapshots
     buses, generators, links = tables["Bus"].names, tables["Generator"], tables["Link"]
     if not len(generators.names):
@@ -75,7 +79,7 @@ def _read_assets(n: pypsa.Network, rules: Rules, tables: Mapping[str, Table]) ->
     check_misplaced(tables)
     check_numbers(tables)
     electric = electric_buses(tables["Bus"])
-    island, branches = read_grid(n, tables["Bus"])
+    island, branches = read_grid(n, tables["Bus"], rules.emergency_rating)
     ports = assets.read_ports(links, buses)
     energy_min, energy_max = read_energy_limits(generators)
     risk = n.risk_preference

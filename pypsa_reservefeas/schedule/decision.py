@@ -15,7 +15,7 @@ from pypsa_reservefeas.schedule.network import network_fields
 from pypsa_reservefeas.schedule.outcome import figure
 
 _BY_GENERATOR = ("status", "reserve_up", "reserve_down")
-BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh")
+BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh", "overload")
 _ASSET = ["component", "name"]
 
 
@@ -44,6 +44,8 @@ class Schedule:
         trace: The solver's progress: seconds, cost and bound.
         options: The rules it was solved under; `ReserveFeasibility.from_dict` rebuilds them.
         unstated: The directions whose reserve was left out. The audit judges them by the room for reserve.
+        overload: Expected MW above a soft limit, with a column such as "Line 7" for each branch or interface
+            that has any. `expected_mwh` then has their sum as `overload`.
     """
 
     status: pd.DataFrame
@@ -65,6 +67,7 @@ class Schedule:
     trace: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["seconds", "cost", "bound"]))
     options: dict[str, Any] = field(default_factory=dict)
     unstated: tuple[str, ...] = ()
+    overload: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispatch", _numbers("dispatch", self.dispatch, None))
@@ -111,9 +114,8 @@ class Schedule:
     def summary(self) -> dict[str, Any]:
         """Return the objective, its parts, the MWh lost and how the solve ended, as plain values."""
         keys = ("objective", "bound", "gap", "termination", "method", "seconds")
-        totals = (
-            self.expected_mwh.sum().reindex(["shed", "spilled", "curtailed", "shortfall"]).add_suffix("_mwh")
-        )
+        kinds = dict.fromkeys(["shed", "spilled", "curtailed", "shortfall", *self.expected_mwh])
+        totals = self.expected_mwh.sum().reindex(list(kinds)).add_suffix("_mwh")
         return {
             **{key: getattr(self, key) for key in keys},
             **totals.to_dict(),
@@ -140,7 +142,7 @@ class Schedule:
 
     def _bad_news(self) -> dict[str, str]:
         totals = self.expected_mwh.sum()
-        labels = {"shed": "load shed", "spilled": "spilled", "curtailed": "curtailed"}
+        labels = {"shed": "load shed", "spilled": "spilled", "curtailed": "curtailed", "overload": "overload"}
         news = {label: f"{figure(totals[kind])} MWh" for kind, label in labels.items() if totals.get(kind)}
         if "shed" not in totals and self.costs.get("shedding", 0) > 0.005:
             news["load shed"] = f"at a cost of {self.costs['shedding']:,.2f}"

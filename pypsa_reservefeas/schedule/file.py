@@ -30,6 +30,8 @@ def write_fields(fields: Mapping[str, Any], path: str | PathLike[str]) -> None:
         "unstated": unstated,
         "expected_mwh": json.dumps(tables.pop("expected_mwh").to_dict("list")),
     }
+    if not (overload := tables.pop("overload")).empty:
+        dataset.attrs["overload"] = json.dumps(overload.to_dict("list"))
     for key, table in tables.items():
         axes = [f"{key}_{axis}" for axis in ("row", "column")[: table.ndim]]
         labels = json.dumps([_encode(index) for index in table.axes], default=str)
@@ -57,8 +59,8 @@ def read_fields(path: str | PathLike[str]) -> dict[str, Any]:
         axes = [_decode(labels) for labels in json.loads(variable.attrs["labels"])]
         fields[key] = (pd.Series if variable.ndim == 1 else pd.DataFrame)(variable.to_numpy(), *axes)
     fields["unstated"] = tuple(json.loads(dataset.attrs.get("unstated", "[]")))
-    expected = json.loads(dataset.attrs.get("expected_mwh", "{}"))
-    fields["expected_mwh"] = pd.DataFrame(expected, fields["dispatch"].index)
+    for key in ("expected_mwh", "overload"):
+        fields[key] = pd.DataFrame(json.loads(dataset.attrs.get(key, "{}")), fields["dispatch"].index)
     return fields
 
 

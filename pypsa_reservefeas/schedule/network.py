@@ -29,20 +29,16 @@ from pypsa_reservefeas.schedule.values import frame_fields
 
 logger = logging.getLogger(__name__)
 _SCALARS = ("objective", "bound", "termination", "method", "seconds")
-_BY_SNAPSHOT = ("shortfall", "expected_mwh")
+_BY_SNAPSHOT = ("shortfall", "expected_mwh", "overload")
 
 
 def write_record(n: pypsa.Network, fields: Mapping[str, Any]) -> None:
     """Store what the result frames can't hold. Snapshots of earlier windows stay on record."""
     window, earlier = fields["dispatch"].index.map(str), stored_record(n)
     earlier = earlier if earlier.get("options") == fields["options"] else {}
-    by_snapshot = {
-        key: {
-            column: earlier.get(key, {}).get(column, {}) | dict(zip(window, amounts, strict=True))
-            for column, amounts in fields[key].items()
-        }
-        for key in _BY_SNAPSHOT
-    }
+    by_snapshot = {key: _laid_over(earlier.get(key, {}), fields[key], window) for key in _BY_SNAPSHOT}
+    if not by_snapshot["overload"]:
+        del by_snapshot["overload"]
     n.meta[KEY] = {
         "format_version": VERSION,
         **{key: fields[key] for key in (*_SCALARS, "options")},
@@ -55,6 +51,12 @@ def write_record(n: pypsa.Network, fields: Mapping[str, Any]) -> None:
         "costs": fields["costs"].to_dict(),
         "trace": fields["trace"].replace([np.inf, -np.inf], None).to_numpy().tolist(),
     }
+
+
+def _laid_over(earlier: Mapping[str, Any], frame: pd.DataFrame, window: pd.Index) -> dict[str, Any]:
+    """Return the amounts by column and snapshot. A column that the window lacks is 0 there."""
+    columns = {column: [0.0] * len(window) for column in earlier} | frame.to_dict("list")
+    return {c: earlier.get(c, {}) | dict(zip(window, amounts, strict=True)) for c, amounts in columns.items()}
 
 
 def _holders(held: pd.DataFrame | None) -> dict[str, list[str]]:

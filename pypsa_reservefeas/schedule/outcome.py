@@ -13,10 +13,13 @@ from pypsa_reservefeas.problem.data import Array
 logger = logging.getLogger(__name__)
 NOISE = 1e-5  # MW
 _WARNINGS = {"shed": "Load is shed", "spilled": "Power is spilled"}
+_OVERLOADS = ("Line-overload", "Transformer-overload", "Interface-overload")
 
 
-def expected_mwh(program: Program, values: Array, shortfall: pd.DataFrame) -> pd.DataFrame:
-    """Return the MWh shed, spilled, curtailed and missing of reserve in each snapshot, and warn of them."""
+def expected_mwh(
+    program: Program, values: Array, shortfall: pd.DataFrame, overload: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the MWh shed, spilled, curtailed, missing of reserve and of overload, and warn of them."""
     problem = program.problem
     hours = problem.hours[0, :, 0]
 
@@ -36,7 +39,32 @@ def expected_mwh(program: Program, values: Array, shortfall: pd.DataFrame) -> pd
         warn_of_shortfall(str(product), mw, hours)
     expected = {kind: problem.probability @ mwh for kind, mwh in energy.items()}
     missing = shortfall.reindex(problem.snapshots).sum(axis=1).to_numpy(dtype=float)
-    return pd.DataFrame(expected | {"shortfall": missing * hours}, problem.snapshots)
+    expected["shortfall"] = missing * hours
+    if any(name in program.variables for name in _OVERLOADS):
+        expected["overload"] = overload.to_numpy().sum(axis=1) * hours
+        warn_of_overload(overload, hours)
+    return pd.DataFrame(expected, problem.snapshots)
+
+
+def overloads(program: Program, values: Array) -> tuple[list[str], Array]:
+    """Return the branches and interfaces with a soft limit, and their overload by scenario and snapshot."""
+    blocks = [program.variables[name] for name in _OVERLOADS if name in program.variables]
+    labels = [f"{block.name.partition('-')[0]} {name}" for block in blocks for name in block.names]
+    mw = values[:, np.hstack([np.zeros((len(program.problem.snapshots), 0), int), *(b.cols for b in blocks)])]
+    return labels, np.where(mw > NOISE, mw, 0.0)
+
+
+def expected_overload(program: Program, values: Array) -> pd.DataFrame:
+    """Return the mean MW by snapshot, with a column for each branch or interface that has any."""
+    labels, mw = overloads(program, values)
+    mean = pd.DataFrame(np.tensordot(program.problem.probability, mw, 1), program.problem.snapshots, labels)
+    return mean.loc[:, mean.any()]
+
+
+def warn_of_overload(overload: pd.DataFrame, hours: Array) -> None:
+    if len(mwh := hours @ overload):
+        message = "Flows exceed %d of their limits by %s MWh on average, most of all on %s."
+        logger.warning(message, len(mwh), figure(mwh.sum()), mwh.idxmax())
 
 
 def warn_of(kind: str, mwh: Array, probability: Array, snapshots: pd.Index) -> None:

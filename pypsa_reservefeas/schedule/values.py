@@ -10,7 +10,7 @@ from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.problem.providers import HOLDERS
 from pypsa_reservefeas.reserve import Reserve
-from pypsa_reservefeas.schedule.outcome import expected_mwh
+from pypsa_reservefeas.schedule.outcome import expected_mwh, expected_overload
 
 KINDS = ("start-up", "shut-down", "stand-by", "reserve", "energy", "redispatch", "shedding")
 
@@ -52,9 +52,11 @@ def solution_fields(program: Program, values: Array) -> dict[str, Any]:
         if name.endswith("_nom") and v.stock
     }
     shortfall = pd.DataFrame({name: mw.sum(axis=1) for name, mw in steps.items() if mw is not None})
+    overload = expected_overload(program, values)
     return frame_fields(frames, problem.rules.reserves) | {
         "shortfall": shortfall,
-        "expected_mwh": expected_mwh(program, values, shortfall),
+        "expected_mwh": expected_mwh(program, values, shortfall, overload),
+        "overload": overload,
         "capacity": pd.concat(sizes, names=["component", "name"]) if sizes else pd.Series(dtype=float),
         "costs": pd.Series(costs),
         "options": problem.rules.to_dict(),

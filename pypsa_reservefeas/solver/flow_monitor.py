@@ -14,12 +14,12 @@ from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import FlowLimit, Injection
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.outage_screen import worst_outages
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 from pypsa_reservefeas.solver.linear_maps import Coefficients, Sparse, diagonal, pick, selector
 from pypsa_reservefeas.solver.row_set import RowSet, stack
 
 WORST_FEW = 4  # rows for each scenario and snapshot in one round
-PAIRS_AT_ONCE = 4_000_000  # flows after outages that are worked out together
 NO_KEYS = np.zeros((0, 4), int)  # a row's key is (family, snapshot, member, outage or -1)
 
 
@@ -81,14 +81,13 @@ class _Family:
     called: _Sum | None
     shares: Array
     lost: Array
-    moved: Array  # (outage, member): the share of the lost branch's flow that moves to the member
+    moved: Array  # (member, outage): the share of the lost branch's flow that moves to the member
 
     @classmethod
-    def of(cls, limit: FlowLimit, laws: PowerFlow, shape: tuple[int, int], width: int) -> Self:
+    def of(cls, limit: FlowLimit, moved: Array, shape: tuple[int, int], width: int) -> Self:
         beside = Expr.constant(0, (shape[0], len(limit.names))) if limit.beside is None else limit.beside
         every = np.zeros((1, *beside.shape))
         called = _Sum.at_buses(limit.called, shape[1], width) if limit.called else None
-        moved = laws.outage_factors(limit.outages) @ limit.weights.T
         bounds = limit.lower + every, limit.upper + every
         return cls(
             limit.name,
@@ -135,7 +134,8 @@ class FlowMonitor:
         injection = _Sum.at_buses(
             program.injections if len(laws) and program.injections else nothing, shape[1], width
         )
-        families = tuple(_Family.of(limit, laws, shape, width) for limit in program.flow_limits)
+        moved = zip(program.flow_limits, _outage_shares(program.flow_limits, laws), strict=True)
+        families = tuple(_Family.of(limit, shares, shape, width) for limit, shares in moved)
         return cls(laws, injection, _Sum.of(shift, width), families)
 
     def take(self, scenarios: Array) -> "FlowMonitor":
@@ -157,9 +157,13 @@ class FlowMonitor:
         """Return the flows as (scenario, snapshot, branch), from values by (scenario, column)."""
         return self.laws.flows(self.injection.at(values), self.shift.at(values))
 
-    def activities(self, values: Array) -> Iterator[tuple[_Family, Array, Array]]:
-        """Yield each family with its branch flows, and with what it limits before any outage."""
-        base = self.flows(values) if self.families else np.zeros(0)
+    def activities(self, values: Array, base: Array | None = None) -> Iterator[tuple[_Family, Array, Array]]:
+        """Yield each family with its branch flows, and with what it limits before any outage.
+
+        `base` are the flows, for a model that has them as variables.
+        """
+        if base is None:
+            base = self.flows(values) if self.families else np.zeros(0)
         for family in self.families:
             flows = base
             if family.called is not None:
@@ -172,16 +176,19 @@ class FlowMonitor:
         members = selector(self.laws.island, self.laws.island.max() + 1)
         return (fed.reshape(-1, fed.shape[2]) @ members)[:, self.laws.island].reshape(fed.shape)
 
-    def violations(self, values: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    def violations(
+        self, values: Array, tolerance: float, base: Array | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return the scenario, the key and the excess of each limit that is violated by over `tolerance`.
 
         Of a member's limits after outages, only the worst is listed.
         """
         found = [(np.zeros(0, int), NO_KEYS, np.zeros(0))]
-        for number, (family, flows, limited) in enumerate(self.activities(values)):
+        for number, (family, flows, limited) in enumerate(self.activities(values, base)):
             excess, outage = np.maximum(limited - family.upper, family.lower - limited), -1
             if len(family.lost):
-                excess, outage = _after_outages(family, flows[..., family.lost], limited)
+                room = family.upper - limited, limited - family.lower
+                excess, outage = worst_outages(family.moved, flows[..., family.lost], *room)
             s, t, member = np.nonzero(excess > tolerance)
             worst = np.broadcast_to(outage, excess.shape)[s, t, member]
             found.append((s, np.column_stack([0 * t + number, t, member, worst]), excess[s, t, member]))
@@ -191,8 +198,12 @@ class FlowMonitor:
     def worst_new(self, values: Array, known: Array, tolerance: float) -> Array:
         """Return the keys to add to `known`: of the worst few violations in each scenario and snapshot."""
         scenario, keys, excess = self.violations(values, tolerance)
-        new = ~np.isin(_codes(keys), _codes(known))
+        new = self.are_new(keys, known)
         return np.unique(keys[new][self.worst_few(scenario[new], keys[new], excess[new])], axis=0)
+
+    @staticmethod
+    def are_new(keys: Array, known: Array) -> Array:
+        return ~np.isin(_codes(keys), _codes(known))
 
     def worst_few(self, scenario: Array, keys: Array, excess: Array) -> Array:
         """Return the positions of the worst few violations in each scenario and snapshot."""
@@ -265,26 +276,20 @@ def _branch_weights(family: _Family, member: Array, outage: Array) -> Array:
     """After an outage, a member also carries a share of what the lost branch did."""
     weights = family.weights[member].toarray()
     after = np.flatnonzero(outage >= 0)
-    weights[after, family.lost[outage[after]]] += family.moved[outage[after], member[after]]
+    weights[after, family.lost[outage[after]]] += family.moved[member[after], outage[after]]
     return weights
 
 
-def _after_outages(family: _Family, lost_flows: Array, limited: Array) -> tuple[Array, Array]:
-    """Return each member's largest excess after any outage, and that outage. It is 0 where there is none."""
-    worst, which = np.zeros(limited.shape), np.zeros(limited.shape, int)
-    above, below = family.upper - limited, limited - family.lower
-    for t in range(limited.shape[1]):
-        most_moved = abs(family.moved) * abs(lost_flows[:, t]).max(axis=0)[:, None]
-        member, outage = np.nonzero((most_moved > np.minimum(above[:, t], below[:, t]).min(axis=0)).T)
-        for pairs in np.array_split(np.arange(len(member)), len(member) * len(limited) // PAIRS_AT_ONCE + 1):
-            m, k = member[pairs], outage[pairs]
-            moved = lost_flows[:, t, k] * family.moved[k, m]
-            excess = np.maximum(moved - above[:, t, m], -moved - below[:, t, m])
-            s, pair = np.nonzero(excess > 0)
-            np.maximum.at(worst[:, t], (s, m[pair]), excess[s, pair])
-            largest = excess[s, pair] == worst[s, t, m[pair]]
-            which[s[largest], t, m[pair[largest]]] = k[pair[largest]]
-    return worst, which
+def _outage_shares(limits: list[FlowLimit], laws: PowerFlow) -> Iterator[Array]:
+    """Yield each limit's `moved`. They are large, so the two sides of a limit share theirs."""
+    factors, found = {}, {}
+    for limit in limits:
+        lost, key = id(limit.outages), (id(limit.outages), id(limit.weights))
+        if lost not in factors:
+            factors[lost] = laws.outage_factors(limit.outages).T
+        if key not in found:
+            found[key] = limit.weights @ factors[lost]
+        yield found[key]
 
 
 def _codes(keys: Array) -> Array:

@@ -1,11 +1,11 @@
 """What an audit found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.analysis.auditing.findings import lagged
+from pypsa_reservefeas.analysis.auditing.findings import COLUMNS, lagged
 from pypsa_reservefeas.analysis.auditing.limits import CAUSES
 from pypsa_reservefeas.analysis.auditing.units import Envelope
 from pypsa_reservefeas.analysis.display import Result
@@ -25,6 +25,7 @@ class Audit(Result):
         shortfall: MW missing, likewise.
         solution_checked: Whether the network held this schedule's solution.
         notes: What could not be checked.
+        overloads: Like `violations`, for the limits on flows that an `overload_cost` makes soft.
     """
 
     violations: pd.DataFrame
@@ -35,6 +36,7 @@ class Audit(Result):
     solution_checked: bool
     notes: tuple[str, ...]
     _plan: Plan
+    overloads: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
 
     @property
     def ok(self) -> bool:
@@ -146,7 +148,8 @@ class Audit(Result):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {key: getattr(self, key) for key in ("violations", "undeliverable", "stranded", "shortfall")}
+        tables = {key: getattr(self, key) for key in ("violations", "undeliverable", "stranded", "shortfall")}
+        return tables if self.overloads.empty else tables | {"overloads": self.overloads}
 
     def _facts(self) -> dict[str, str]:
         share = f"{self.undeliverable_share:.1%} of {self.reserve_mwh:,.1f} MWh bought"
@@ -154,6 +157,8 @@ class Audit(Result):
             "violations": "none" if self.ok else f"{len(self.violations):,}",
             "undeliverable": f"{self.undeliverable_mwh:,.1f} MWh, {share}",
         }
+        if not self.overloads.empty:
+            facts["priced overload"] = f"up to {self.overloads['excess_mw'].max():,.1f} MW"
         amounts = {f"  {cause}": mwh for cause, mwh in self.by_cause.items()}
         amounts |= {"stranded by lines": self.stranded_mwh, "shortfall": self.shortfall_mwh}
         return facts | {key: f"{mwh:,.1f} MWh" for key, mwh in amounts.items() if mwh}

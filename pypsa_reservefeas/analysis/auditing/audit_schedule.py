@@ -63,7 +63,7 @@ def audit(
     if not solution and not unbalanced:
         excesses.append(iter([check_scheduled_balance(plan, tolerance)]))
     shortfall = pd.DataFrame(missing, problem.snapshots, dtype=float)
-    broken = violations(problem, chain(*excesses), tolerance)
+    broken, overloads = violations(problem, chain(*excesses), tolerance)
     return Audit(
         violations=broken,
         undeliverable=undeliverable_table(problem, plan.holdings, losses),
@@ -78,6 +78,7 @@ def audit(
             *_unchecked(plan, why_not, unbalanced),
         ),
         _plan=plan,
+        overloads=overloads,
     )
 
 
@@ -122,6 +123,8 @@ def _unchecked(plan: Plan, why_not: str, unbalanced: str) -> Iterator[str]:
         yield f"{why_not}, and {unbalanced}, so redispatch, balance and line limits were not checked."
     else:
         yield f"{why_not}, so redispatch and line limits were not checked, and balance only by island."
+    if len(plan.problem.outages) or plan.problem.interfaces is not None:
+        yield "Line outages and interfaces were not checked either."
     if any(len(branches) for branches in plan.problem.branches):
         yield "Stranded reserve is estimated from the scheduled flows. Redispatch can strand far more."
     if any(np.any(list(reserves_of(holding).values())) for holding in plan.holdings[1:]):

@@ -42,6 +42,8 @@ RULES = {
     "balance": "Power at a bus doesn't balance.",
     "power_flow": "A flow isn't the one that the impedances give.",
     "line_limit": "A line or transformer is overloaded.",
+    "line_outage": "A line or transformer exceeds its emergency rating after the loss of another.",
+    "interface": "The flow across an interface is outside its limits.",
     "delivery": "Calling a deliverable product in full overloads a line or transformer.",
 }
 COLUMNS = ["rule", "snapshot", "name", "excess_mw", "component", "scenario"]
@@ -54,19 +56,25 @@ class Excess(NamedTuple):
     component: str
     names: pd.Index
     mw: Array
+    soft: Array | bool = False  # by name: whether an excess has a price, and so breaks no rule
 
 
-def violations(problem: Problem, found: Iterable[Excess], tolerance: float) -> pd.DataFrame:
-    """Return a row for each rule, snapshot and name, at its worst scenario, in order of time."""
-    rows = []
-    for rule, component, names, mw in found:
+def violations(problem: Problem, found: Iterable[Excess], tolerance: float) -> tuple[pd.DataFrame, ...]:
+    """Return a row for each rule, snapshot and name, at its worst scenario: of hard limits, and of soft."""
+    rows: tuple[list[tuple], ...] = [], []
+    for rule, component, names, mw, soft in found:
+        priced = np.broadcast_to(soft, len(names))
         mw = np.broadcast_to(mw, (len(mw), len(problem.snapshots), len(names)))
         for t, i in np.argwhere((mw > tolerance).any(axis=0)):
             everywhere = (mw[:, t, i] == mw[0, t, i]).all()
             scenario = (
                 "" if everywhere or problem.scenarios is None else problem.scenarios[mw[:, t, i].argmax()]
             )
-            rows.append((rule, t, names[i], mw[:, t, i].max(), component, scenario))
+            rows[int(priced[i])].append((rule, t, names[i], mw[:, t, i].max(), component, scenario))
+    return tuple(_in_order_of_time(problem, part) for part in rows)
+
+
+def _in_order_of_time(problem: Problem, rows: list[tuple]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=COLUMNS).astype({"snapshot": int, "excess_mw": float})
     table = table.sort_values(["snapshot", "excess_mw"], ascending=[True, False], kind="stable")
     table = table.drop_duplicates(["rule", "snapshot", "name", "component"], ignore_index=True)

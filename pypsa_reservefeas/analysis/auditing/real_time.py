@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged, mw
+from pypsa_reservefeas.analysis.auditing.flow_limits import check_flows
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.problem import Fleet, Storage, Stores
 from pypsa_reservefeas.problem.data import Array
@@ -23,6 +24,7 @@ def check_solution(solution: Solution) -> Iterator[Excess]:
     yield from _fleet(problem.links, solution.result("Link", "p0"), "link_limit")
     yield from (_storage_balance(solution, s) for s in (problem.storage, problem.stores))
     yield from _grid(solution)
+    yield from check_flows(solution)
 
 
 def _fleet(fleet: Fleet, output: Array, rule: str) -> Iterator[Excess]:
@@ -85,6 +87,5 @@ def _grid(solution: Solution) -> Iterator[Excess]:
     lawful = np.split(laws.flows(-received, laws.fixed_shift), [len(problem.branches[0])], axis=2)
     for branches, expected in zip(problem.branches, lawful, strict=True):
         c, flow = branches.component, solution.result(branches.component, "p0")
-        yield Excess("line_limit", c, branches.names, np.abs(flow) - mw(branches.max_pu, branches.size))
         if not problem.branches[1].shifter.any():
             yield Excess("power_flow", c, branches.names, np.abs(flow - expected))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
+from pypsa_reservefeas.analysis.auditing.flow_limits import by_component, joined
 from pypsa_reservefeas.analysis.auditing.real_time import at_buses
 from pypsa_reservefeas.analysis.auditing.solution import Solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import NOISE, by_snapshot, solve_lp
@@ -22,9 +23,9 @@ class Grid:
         self.plan, problem = plan, plan.problem
         self.laws = PowerFlow(problem.branches, problem.island)
         self.bus = np.concatenate([holding.assets.bus for holding in plan.holdings])
-        self.limit = _joined([mw(branches.max_pu, branches.size) for branches in problem.branches])
+        self.limit = joined([mw(branches.max_pu, branches.size) for branches in problem.branches])
         if solution:
-            self.flow = _joined([solution.result(branches.component, "p0") for branches in problem.branches])
+            self.flow = joined([solution.result(branches.component, "p0") for branches in problem.branches])
         else:
             fleet, everywhere = problem.generators, np.ones(len(problem.buses), bool)
             fed = at_buses(fleet.gain * plan.dispatch, fleet.bus, len(problem.buses))
@@ -47,10 +48,7 @@ class Grid:
     def check_delivery(self, product: Product) -> Iterator[Excess]:
         problem = self.plan.problem
         excess = np.abs(self._called(product, _load_shares(problem, product.zone))) - self.limit
-        for branches, part in zip(
-            problem.branches, np.split(excess, [len(problem.branches[0])], 2), strict=True
-        ):
-            yield Excess("delivery", branches.component, branches.names, part)
+        return by_component(problem, "delivery", excess)
 
     def stranded(self, tolerance: float) -> pd.DataFrame:
         """List the least of each product to withdraw so that calling the rest overloads nothing further."""
@@ -104,8 +102,3 @@ def _load_shares(problem: Problem, zone: Array) -> Array:
 
 def _island_sums(problem: Problem, by_bus: Array) -> Array:
     return at_buses(by_bus, problem.island, problem.island.max() + 1)[..., problem.island]
-
-
-def _joined(cubes: list[Array]) -> Array:
-    front = np.broadcast_shapes(*(cube.shape[:2] for cube in cubes))
-    return np.concatenate([np.broadcast_to(cube, (*front, cube.shape[2])) for cube in cubes], axis=2)

@@ -13,7 +13,7 @@ import xarray as xr
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.analysis.comparison.stock_units import fix_status, write_curves
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError, first_of
-from pypsa_reservefeas.problem import Fleet, Problem, Product
+from pypsa_reservefeas.problem import Fleet, Problem, Product, read_problem
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule import Schedule
 
@@ -36,9 +36,8 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         warnings.filterwarnings("ignore", "pandas infers", FutureWarning)  # about PyPSA's options, not ours
         n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
 
-    options: dict[str, Any] = {"mip_rel_gap": gap, "time_limit": time_limit}
-    options["extra_functionality"] = lambda n, snapshots: _add_rules(n, problem)
-    status, condition = hook.quietly_optimize(n, solver_name="highs", **options)
+    grid = read_problem(n, replace(problem.rules, reserves=()))
+    status, condition = hook.optimize_on_grid(n, grid, lambda: _add_rules(n, problem), gap, time_limit)
     if status != "ok" or n.objective is None or not np.isfinite(n.objective):
         error = NoScheduleError if condition == "time_limit" else InfeasibleError
         raise error(f"PyPSA ended with the condition {condition!r}.")

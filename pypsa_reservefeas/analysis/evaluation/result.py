@@ -28,7 +28,7 @@ class Evaluation(Result):
 
     Attributes:
         scenarios: Probability, costs, and MWh shed, curtailed and spilled. `cost` includes the day-ahead
-            cost.
+            cost. Where limits on flows are soft, this and `snapshots` have their overload too.
         snapshots: Expected MW shed, curtailed and spilled, and the probability of shedding.
         shortfall_mwh: What the schedule leaves open of its soft requirements.
     """
@@ -104,11 +104,17 @@ class Evaluation(Result):
         """Expected MWh of surplus that nothing could absorb."""
         return float(self.probability @ self.scenarios["spilled_mwh"])
 
+    @property
+    def overload_mwh(self) -> float:
+        """Expected MWh above the soft limits on flows."""
+        return float((self.probability * self.scenarios.get("overload_mwh", 0.0)).sum())
+
     def summary(self) -> dict[str, float | int | str]:
         figures = (
             *("expected_cost", "confidence", "tail", "value_at_risk", "tail_cost", "worst_cost"),
             *("energy_not_served_mwh", "shedding_probability", "curtailment_mwh", "overgeneration_mwh"),
             *("shortfall_mwh", "release_reserves", "seconds"),
+            *self.scenarios.columns.intersection(["overload_mwh"]),
         )
         interval = dict(zip(("interval_low", "interval_high"), self.interval, strict=True))
         return {"scenarios": len(self.scenarios), **{key: getattr(self, key) for key in figures}, **interval}
@@ -129,7 +135,8 @@ class Evaluation(Result):
             "curtailment": f"{self.curtailment_mwh:,.1f} MWh",
             "over-generation": f"{self.overgeneration_mwh:,.1f} MWh",
         }
-        return facts | ({"reserve shortfall": f"{self.shortfall_mwh:,.1f} MWh"} if self.shortfall_mwh else {})
+        rare = {"reserve shortfall": self.shortfall_mwh, "overload": self.overload_mwh}
+        return facts | {label: f"{mwh:,.1f} MWh" for label, mwh in rare.items() if mwh}
 
     def _remarks(self) -> tuple[str, ...]:
         broken = (~self.scenarios["within_limits"]).sum()

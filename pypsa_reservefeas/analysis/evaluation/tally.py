@@ -11,6 +11,7 @@ from pypsa_reservefeas.analysis.evaluation.replay import replay
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
 from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.schedule.outcome import overloads
 
 NOISE = 1e-5  # MW
 
@@ -18,7 +19,7 @@ NOISE = 1e-5  # MW
 @dataclass(frozen=True)
 class Tally:
     scenarios: pd.DataFrame
-    power: dict[str, Array]  # MW shed, curtailed and spilled, by scenario and snapshot
+    power: dict[str, Array]  # MW shed, curtailed, spilled and of any overload, by scenario and snapshot
 
 
 def tally(trial: Trial) -> Tally:
@@ -39,6 +40,9 @@ def tally(trial: Trial) -> Tally:
     unused = (fleet.gain * (mw(fleet.max_pu, fleet.size) - output))[..., trial.renewable]
     amounts = {"shed": value("Load-shed"), "curtailed": unused, "spilled": value("Bus-spill")}
     power = {key: np.where((total := x.sum(axis=2)) > NOISE, total, 0.0) for key, x in amounts.items()}
+    soft, overload = overloads(program, values)
+    if soft:
+        power["overload"] = overload.sum(axis=2)
     energy = scheduled_energy_cost(plan) + curve_costs(plan, output, value("Link-p"))
     columns = {
         "cost": fixed_cost(plan) + energy + (matrix.cost * values).sum(axis=1) - cost("curve"),

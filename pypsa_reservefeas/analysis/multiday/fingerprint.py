@@ -30,7 +30,7 @@ def fingerprint(n: pypsa.Network, rules: Rules) -> str:
     clear_results(n, n.snapshots)
     n.calculate_dependent_values()  # writes out the standard types, as any solve does
     defaults = Rules().to_dict()
-    options = {key: value for key, value in rules.to_dict().items() if value != defaults[key]}
+    options = {key: value for key, value in rules.to_dict().items() if value != defaults.get(key)}
     options.pop("method", None)
     components = [c for c in n.components if c.name not in _DESCRIBED_ELSEWHERE and not c.static.empty]
     return hash_json(

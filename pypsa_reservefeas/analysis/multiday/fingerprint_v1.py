@@ -79,7 +79,7 @@ def _options(rules: Rules) -> dict[str, Any]:
     """A newer option enters the hash once it is set, and so matches no saved day."""
     defaults = Rules().to_dict()
     options = {
-        key: value for key, value in rules.to_dict().items() if key in _OPTIONS or value != defaults[key]
+        key: value for key, value in rules.to_dict().items() if key in _OPTIONS or value != defaults.get(key)
     }
     options.pop("method", None)
     return options

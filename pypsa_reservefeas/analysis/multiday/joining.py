@@ -10,7 +10,7 @@ from pypsa_reservefeas.hook.apply import operate
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import read_plan
 
-_FRAMES = ("status", "dispatch", "reserve_up", "reserve_down", "held", "link_status", "shortfall")
+_FRAMES = ("status", "dispatch", "reserve_up", "reserve_down", "held", "link_status", "shortfall", "overload")
 
 
 def binding_part(n: pypsa.Network, schedule: Schedule, overlap: int) -> Schedule:

@@ -106,6 +106,7 @@ def simulate(
         own, commit = policy if isinstance(policy, tuple) and len(policy) == 2 else (policy, None)
         if not (commit is None or callable(commit)):
             raise InputError("A policy's pair must hold rules, and then a function (network, rules).")
+        _refuse_grid_options(plain_rules(own))
         for seed, table in tables.items():
             place = _folder(folder, name, seed)
             shared = (count, history, table, int(window), solving, place)
@@ -175,6 +176,14 @@ def _refuse_unsupported(n: pypsa.Network) -> None:
         raise InputError(
             f"The network's snapshots are {step:g} h apart. Set its snapshot_weightings to that."
         )
+
+
+def _refuse_grid_options(rules: Rules) -> None:
+    for option in ("line_outages", "overload_cost", "interfaces"):
+        if getattr(rules, option):
+            raise UnsupportedError(
+                f"The rules have {option}, which the real-time dispatch can't keep. Leave it out."
+            )
 
 
 def _errors(network: pypsa.Network, errors: Any) -> Any:

@@ -5,14 +5,18 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pypsa_reservefeas import checks
-from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.errors import InputError, first_of, suggest
+from pypsa_reservefeas.interface import Interface, overload_price
 from pypsa_reservefeas.reserve import Reserve
-from pypsa_reservefeas.rules import LEVELS, METHODS
+from pypsa_reservefeas.rules import LEVELS, METHODS, emergency_factor
 
 _QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\d*\.\d+|\d+,\d\d?)(?:e-?\d+)?)\s*(%|mw)?\s*", re.IGNORECASE)
 
@@ -136,6 +140,55 @@ def _names(option: str, value: Any) -> list[str]:
     return [name.strip() for text in texts for name in _text(option, text).split(",") if name.strip()]
 
 
+def _line_outages(option: str, value: Any) -> str | list[str]:
+    """In a study file's list, "all" and "none" are names like any other."""
+    names = _names(option, value)
+    if isinstance(value, list) and not option.startswith("--"):
+        return names
+    return "all" if names == ["all"] else [] if names == ["none"] else names
+
+
+def _overload_cost(option: str, value: Any) -> float | None:
+    if option.startswith("--"):
+        with suppress(ValueError):
+            value = float(value)
+    return None if value == "none" else overload_price(option, value)
+
+
+def _interfaces(option: str, value: Any) -> list[Interface]:
+    """Read flags of NAME:MW:BRANCH,BRANCH=WEIGHT, or a study file's tables."""
+    if option.startswith("--"):
+        return [_interface_flag(text) for text in value if text != "none"]
+    if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
+        raise InputError("interfaces must be tables. Start each with [[interfaces]], in double brackets.")
+    return [_interface_table({k.replace("-", "_"): v for k, v in table.items()}) for table in value]
+
+
+def _interface_flag(text: str) -> Interface:
+    try:
+        name, limit, members = (part.strip() for part in text.split(":", 2))
+        mw = float(limit.lower().removesuffix("mw"))
+        terms = [[part.strip() for part in term.split("=")] for term in members.split(",")]
+        weights = pd.Series([float(*term[1:2] or [1]) for term in terms], [term[0] for term in terms])
+        if mw < 0 or max(map(len, terms)) > 2:
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"--interface {text!r} can't be used. Give NAME:MW:BRANCHES, such as north:300:L1,L2=-1."
+        ) from None
+    return Interface(name, weights, max_mw=mw, min_mw=-mw)
+
+
+def _interface_table(table: dict[str, Any]) -> Interface:
+    keys = [option.name for option in fields(Interface)]
+    if (key := first_of(key for key in table if key not in keys)) is not None:
+        remedy = "Move it above the first table." if key in KEYS else suggest(key, keys)
+        raise InputError(f"the key {key!r} is unknown in [[interfaces]]. {remedy}")
+    if (key := first_of(key for key in ("name", "branches") if key not in table)) is not None:
+        raise InputError(f"an [[interfaces]] table has no {key}. Add it.")
+    return Interface(**table)
+
+
 KEYS: dict[str, Callable[[str, Any], Any]] = {
     "network": _path,
     "start": _day,
@@ -162,6 +215,10 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "method": partial(checks.choice, choices=METHODS),
     "allow_shedding": checks.flag,
     "cost_segments": partial(_whole, 1),
+    "line_outages": _line_outages,
+    "emergency_rating": emergency_factor,
+    "overload_cost": _overload_cost,
+    "interfaces": _interfaces,
     "gap": _gap,
     "time_limit": _seconds,
     "solver_name": lambda option, value: _text(option, value).lower(),

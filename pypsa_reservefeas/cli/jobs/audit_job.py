@@ -11,7 +11,7 @@ from pypsa_reservefeas.cli.jobs.schedule_source import Source
 from pypsa_reservefeas.report.pages.audit_page import audit_page
 from pypsa_reservefeas.schedule.matching import covered
 
-TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable")
+TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable", "overloads")
 
 
 def work(flags: Mapping[str, Any]) -> Outcome:

@@ -16,7 +16,8 @@ from pypsa_reservefeas.report.pages.run_page import run_page
 from pypsa_reservefeas.report.pages.sections import Audited, RulesCost
 from pypsa_reservefeas.report.totals import unit_totals
 
-FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in (*TABLES, "costs", "units", "capacity"))]
+RESULTS = (*TABLES, "costs", "units", "capacity", "overload")
+FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in RESULTS)]
 
 
 def work(flags: Mapping[str, Any]) -> Outcome:
@@ -47,6 +48,7 @@ def work(flags: Mapping[str, Any]) -> Outcome:
         "costs": schedule.costs.rename_axis("kind").rename("cost"),
         "units": unit_totals(n, schedule),
         "capacity": schedule.capacity.rename("capacity"),
+        "overload": schedule.overload.rename_axis("snapshot"),
     }
     results = {f"{key}.csv": table for key, table in tables.items() if not table.empty}
     results |= {"schedule.nc": schedule.to_netcdf}

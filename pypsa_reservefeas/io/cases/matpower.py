@@ -159,6 +159,9 @@ def _add_branches(
             "b": branch["BR_B"] / per_unit,
             "s_nom": rating,
             "s_max_pu": (most / rating).clip(upper=1).where(~shifts, 1.0),
+            "s_max_pu_emergency": (branch["RATE_C"] / rating).where(
+                lambda pu: pu.between(1, np.inf, "neither")
+            ),
             "active": branch["active"],
         },
         index=branch.index,

@@ -108,6 +108,8 @@ class _Source:
         per_unit = np.where(is_line, kv[bus0] ** 2, rating) / BASE_MVA
         impedance = {"x": branch.numbers("X") * per_unit, "r": branch.numbers("R") * per_unit}
         table = pd.DataFrame({"bus0": bus0, "bus1": bus1, "s_nom": rating, **impedance}, branch.keys("UID"))
+        if "STE Rating" in branch:
+            table["s_max_pu_emergency"] = branch.numbers("STE Rating", 0) / rating
         add_rows(n, "Line", table[is_line].to_dict("index"))
         table["tap_ratio"] = np.where(tap == 0, 1.0, tap)
         add_rows(n, "Transformer", table[~is_line].to_dict("index"))

@@ -29,6 +29,7 @@ SCENARIOS: Columns = {
     "shed_mwh": ("Shed (MWh)", tenths),
     "curtailed_mwh": ("Curtailed (MWh)", tenths),
     "spilled_mwh": ("Spilled (MWh)", tenths),
+    "overload_mwh": ("Overload (MWh)", tenths),
 }
 SNAPSHOTS: Columns = {
     "snapshot": ("Snapshot", moment),
@@ -36,6 +37,7 @@ SNAPSHOTS: Columns = {
     "shed_mw": ("Shed (MW)", tenths),
     "curtailed_mw": ("Curtailed (MW)", tenths),
     "spilled_mw": ("Spilled (MW)", tenths),
+    "overload_mw": ("Overload (MW)", tenths),
 }
 
 
@@ -66,6 +68,10 @@ def evaluate_page(subject: str, tried: "Evaluation") -> Page:
             f"over-generation {amount(tried.overgeneration_mwh)} MWh",
         ),
     ]
+    if tried.overload_mwh:
+        facts.append(
+            Fact("Expected overload", f"{amount(tried.overload_mwh)} MWh", "above soft limits", "bad")
+        )
     worst = tried.scenarios.nlargest(10, "cost").rename_axis("scenario").reset_index()
     by_snapshot = tried.snapshots.rename_axis("snapshot").reset_index()
     sections = [

@@ -22,6 +22,12 @@ LINES: Columns = {
     "mean_loading": ("Mean", percent),
     "hours_at_limit": ("Hours at the limit", amount),
 }
+OVERLOADS: Columns = {
+    "name": ("Limit", str),
+    "mean": ("Mean (MW)", amount),
+    "max": ("Peak (MW)", amount),
+    "snapshots": ("Snapshots", number),
+}
 
 
 def loss_facts(schedule: Schedule) -> list[Fact]:
@@ -43,8 +49,13 @@ def energy(mwh: float) -> str:
 
 def operation_sections(n: pypsa.Network, schedule: Schedule, operation: "Operation | None") -> list[Section]:
     if operation is None:
-        return _losses(schedule)
-    return [*_losses(schedule), *_lines(operation), _prices(operation, uncertain=n.has_scenarios)]
+        return [*_losses(schedule), *_overloads(schedule)]
+    return [
+        *_losses(schedule),
+        *_lines(operation),
+        *_overloads(schedule),
+        _prices(operation, uncertain=n.has_scenarios),
+    ]
 
 
 def _losses(schedule: Schedule) -> list[Section]:
@@ -68,6 +79,17 @@ def _lines(operation: "Operation") -> list[Section]:
             "Lines", text, [table("The most loaded", lines.head(MOST_LINES).reset_index(), LINES, names=3)]
         )
     ]
+
+
+def _overloads(schedule: Schedule) -> list[Section]:
+    if (mw := schedule.overload).empty:
+        return []
+    rows = mw.agg(["mean", "max"]).T.assign(snapshots=(mw > 0).sum()).nlargest(MOST_LINES, "mean")
+    text = (
+        f"Limits that are exceeded at a price: {mw.shape[1]:,}. A branch's overload is its largest excess, "
+        "as the grid stands or after any outage. All figures are means over the scenarios."
+    )
+    return [Section("Overloads", text, [table("The largest", rows.reset_index(names="name"), OVERLOADS)])]
 
 
 def _prices(operation: "Operation", *, uncertain: bool) -> Section:

@@ -134,10 +134,18 @@ def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
     if schedule.termination in STOPS and math.isfinite(schedule.bound):
         found.append(f"The solver {STOPS[schedule.termination]}, so a cheaper schedule may exist.")
     totals = schedule.expected_mwh.sum()
-    for kind, what in (("shed", "Load is shed"), ("spilled", "Power is spilled")):
+    for kind, what in (
+        ("shed", "Load is shed"),
+        ("spilled", "Power is spilled"),
+        ("overload", "Flows exceed their limits"),
+    ):
         if totals.get(kind):
             worst = moment(schedule.expected_mwh[kind].idxmax())
             found.append(f"{what}: {energy(totals[kind])} MWh are expected, most of all at {worst}.")
+    if not audit.overloads.empty and not totals.get("overload"):
+        found.append(
+            f"Flows exceed their soft limits by up to {amount(audit.overloads['excess_mw'].max())} MW."
+        )
     for product, missing in audit.shortfall.items():
         if snapshots := int((missing > 1e-3).sum()):
             found.append(

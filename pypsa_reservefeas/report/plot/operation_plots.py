@@ -16,6 +16,7 @@ LOSSES = {
     "shed": ("Load shed", RED),
     "shortfall": ("Reserve missing", "#f0a04b"),
     "spilled": ("Power spilled", "#8e6bb0"),
+    "overload": ("Overload", "#b5651d"),
     "curtailed": ("Wind and sun curtailed", "#8ccbee"),
 }
 
