@@ -75,7 +75,7 @@ def limit_backing(
 def _members(problem: Problem, assets: Injectors, sides: FarSides | None) -> Array:
     if sides is None:
         return np.zeros(len(assets), bool)
-    return sides.pipes if assets is problem.links else sides.at(problem, assets.bus).any(axis=1)
+    return sides.pipes if assets is problem.links else np.any(sides.at(problem, assets.bus), axis=1)
 
 
 def _into(members: Array, change: Expr, feeds: Array) -> Expr:
@@ -102,7 +102,7 @@ def _relieve(
     """Loads may go without what a link stops giving them, but a link can't take what others give them."""
     problem, loads = program.problem, program.problem.loads
     at = sides.at(problem, loads.bus)
-    if not (members := at.any(axis=1)).any():
+    if not (members := np.any(at, axis=1)).any():
         return Expr.constant(0, (len(problem.snapshots), len(names)))
     demand, served = np.maximum(loads.demand[..., members], 0), loads.names[members]
     relief = program.variable(f"Load-backing_{direction}_less", served, upper=demand, per_scenario=True)

@@ -86,7 +86,7 @@ def back_budgets(program: Program, output: Expr, calls: Calls) -> None:
             "Generator-reserve-within_e_sum_max", problem.generators.names[own], within, flat_out > most
         )
     for budget in problem.budgets:
-        counted = budget.generators.any(axis=(0, 1))
+        counted = np.any(budget.generators, axis=(0, 1))
         if budget.is_supply and (counted & calls.members).any():
             needed, flat_out = _energy_needed(problem, output, calls, counted)
             binds = flat_out.sum(axis=2, keepdims=True) > budget.upper

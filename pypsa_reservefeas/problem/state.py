@@ -95,14 +95,8 @@ def _carry_past(course: Course, assets: Injectors, table: Table, same_run: bool)
         history = found[kind] if same_run else course.mean(found[kind])
         for lag in range(history.shape[1]):
             values = history[:, lag : lag + 1]
-            _put(
-                table,
-                assets,
-                ~np.isnan(values).all(axis=(0, 1)),
-                f"{CARRIED}{kind}_{lag + 1}",
-                values,
-                np.nan,
-            )
+            known = np.any(~np.isnan(values[:, 0]), axis=0)
+            _put(table, assets, known, f"{CARRIED}{kind}_{lag + 1}", values, np.nan)
 
 
 def _carry_level(
@@ -149,7 +143,7 @@ def _carry_budgets(course: Course, tables: Mapping[str, Table]) -> None:
     energy = course.within(problem.generator_hours) * course.get(fleet, "output")
     for column, limit in (("e_sum_min", problem.energy_min), ("e_sum_max", problem.energy_max)):
         left = _left(limit, energy.sum(axis=1, keepdims=True))
-        _put(tables["Generator"], fleet, np.isfinite(limit).any(axis=(0, 1)), column, left)
+        _put(tables["Generator"], fleet, np.any(np.isfinite(limit), axis=(0, 1)), column, left)
     for budget in problem.budgets:
         used = (course.within(budget.generators) * energy).sum(axis=(1, 2), keepdims=True)
         for assets, rate in ((problem.storage, budget.storage), (problem.stores, budget.stores)):

@@ -59,7 +59,7 @@ def _answers(plan: Plan, solution: Solution | None, sides: FarSides) -> Iterator
             members, feeds = sides.pipes, sides.feeds
         else:
             at = sides.at(problem, assets.bus)
-            members, feeds = at.any(axis=1), assets.gain[..., None] * at
+            members, feeds = np.any(at, axis=1), assets.gain[..., None] * at
         if not members.any():
             continue
         holding = holdings[assets.component]
@@ -72,7 +72,7 @@ def _answers(plan: Plan, solution: Solution | None, sides: FarSides) -> Iterator
             ]
             yield Answers(sign * feeds[:, :, members], rooms[way][..., members], energy)
     at = sides.at(problem, problem.loads.bus)
-    if (members := at.any(axis=1)).any():
+    if (members := np.any(at, axis=1)).any():
         served = problem.loads.demand - (solution.shed if solution else 0)
         yield Answers(1.0 * at[None, None, members], served[..., members], [], cuts_load=True)
 

@@ -88,7 +88,8 @@ class Envelope:
     def _restarted(self, count: int) -> Array:
         """Each start in the last `count` snapshots brings the whole range that the unit then has."""
         gmin, gmax, _ = self._call_range()
-        return sum(lagged((gmax - gmin.clip(max=0)).clip(min=0) * self.start, k) for k in range(count))
+        brought = (gmax - gmin.clip(max=0)).clip(min=0) * self.start
+        return sum((lagged(brought, k) for k in range(count)), np.zeros(brought.shape))
 
     def consecutive(self, scheduled: Array, j: int) -> Iterator[Limit]:
         """Reserve called from `j` snapshots ago until now adds up, on top of what was scheduled then."""
