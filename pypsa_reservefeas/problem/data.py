@@ -177,7 +177,7 @@ class Fleet(Injectors):
     @property
     def idle(self) -> Array:
         """Where an outage leaves a member no reserve, whatever its status."""
-        return (self.unable & ~self.out).any(axis=0, keepdims=True)
+        return np.any(self.unable & ~self.out, axis=0, keepdims=True)
 
     @property
     def narrowest(self) -> tuple[Array, Array]:
@@ -262,7 +262,7 @@ class Branches(Sized):
     @property
     def shifter(self) -> Array:
         """Which branches have a phase shift that each scenario chooses."""
-        return (self.shift_min < self.shift_max).any(axis=(0, 1))
+        return np.any(self.shift_min < self.shift_max, axis=(0, 1))
 
 
 @dataclass(frozen=True)

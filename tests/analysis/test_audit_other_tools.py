@@ -81,6 +81,21 @@ def test_what_nothing_can_make_up_is_an_imbalance(parts, dispatch, mwh):
     assert found.violations["excess_mw"].sum() == pytest.approx(mwh, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("storage", "then"),
+    [
+        (battery(20, state_of_charge_initial=20, standing_loss=0.5), 50),
+        (part("Store", "tank", bus="a", e_nom=5, e_initial=20), 50),
+        (part("Store", "tank", bus="a", e_nom=20, e_max_pu=[0.1, 1], e_cyclic=True), 70),
+    ],
+    ids=["no loss on the initial level", "a level above the size", "a cycle that ends fuller"],
+)
+def test_what_storage_begins_with_can_make_up_the_first_snapshot(storage, then):
+    n = network(unit("g", 10), load([50, 50]), storage)
+    assert rf.audit(n, from_midnight(30, then), NO_RESERVE).ok
+    assert rules_broken(rf.audit(n, from_midnight(29, then), NO_RESERVE)) == {"balance": 1}
+
+
 def test_our_own_schedule_may_shed_what_it_says_and_no_more():
     n = network(unit("g", 10), load([60, 130]))
     ours = solve(n, reserves=[])

@@ -73,6 +73,7 @@ def test_an_attribute_of_a_newer_pypsa_is_left_to_its_model(monkeypatch):
     assert beyond_problem(n, n.snapshots) == "weight on a Generator"
 
 
+@pytest.mark.slow
 def test_a_missing_number_is_named():
     n, silent = network(*EVERYTHING), []
     for c, key in handled_inputs(n):

@@ -91,7 +91,7 @@ def _storage(lp: "_Program", problem: Problem) -> list[tuple[Array, Array, Array
         lp.columns(nothing, mw(s.max_pu, s.size)),
         lp.columns(nothing, mw(-s.min_pu, s.size).clip(0)),
     )
-    energy = lp.level(nothing, mw(s.max_hours, s.size), (1 - s.standing_loss.min(axis=0)) ** hours)
+    energy = lp.level(nothing, mw(s.max_hours, s.size), (1 - s.standing_loss.min(axis=0)) ** hours, s.initial)
     lp.add(energy, given, -hours / s.efficiency_dispatch.max(axis=0).clip(1e-9))
     lp.add(energy, taken, hours * s.efficiency_store.max(axis=0))
     lp.add(energy, lp.columns(nothing, s.inflow.clip(0)), hours)
@@ -99,7 +99,8 @@ def _storage(lp: "_Program", problem: Problem) -> list[tuple[Array, Array, Array
     size = np.where(stores.extendable, stores.size_max, stores.size)
     output = lp.columns(np.full((1, 1, len(stores)), -np.inf), np.inf)
     kept = (1 - stores.standing_loss.min(axis=0)) ** hours
-    lp.add(lp.level(mw(stores.min_pu.clip(max=0), size), mw(stores.max_pu, size), kept), output, -hours)
+    least, most = mw(stores.min_pu.clip(max=0), size), mw(stores.max_pu, size)
+    lp.add(lp.level(least, most, kept, stores.initial), output, -hours)
     return [(s.bus, given, s.gain[0]), (s.bus, taken, -s.gain[0]), (stores.bus, output, stores.gain[0])]
 
 
@@ -126,11 +127,17 @@ class _Program:
     def add(self, rows: Array, columns: Array, factors: Any) -> None:
         self.entries.append([x.ravel() for x in np.broadcast_arrays(factors, rows, columns)])
 
-    def level(self, least: Array, most: Array, kept: Array) -> Array:
-        """Return rows that say: what is kept of the level before, less the level now, plus further terms."""
-        now, first = self.columns(least, most), self.columns(least, most)[:1]
+    def level(self, least: Array, most: Array, kept: Array, initial: Array) -> Array:
+        """Return rows that say: what is kept of the level before, less the level now, plus further terms.
+
+        As in PyPSA, the initial level bears no standing loss, and need not lie within the limits.
+        """
+        now = self.columns(least, most)
+        lowest, highest = least.min(axis=1, keepdims=True), most.max(axis=1, keepdims=True)
+        first = self.columns(np.minimum(lowest, initial), np.maximum(highest, initial))[:1]
         rows = self.rows(now.shape[1])
-        self.add(rows, np.concatenate([first, now[:-1]]), kept)
+        self.add(rows[:1], first, 1)
+        self.add(rows[1:], now[:-1], kept[1:] if len(kept) > 1 else kept)
         self.add(rows, now, -1)
         return rows
 
