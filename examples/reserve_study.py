@@ -47,6 +47,9 @@ def arguments():
         "--reserve", type=float, help="this share of the load each way, in place of RTS-GMLC's"
     )
     parser.add_argument("--no-quick-starts", action="store_true")
+    parser.add_argument(
+        "--stock", action="store_true", help="let stock PyPSA itself solve the policy headroom"
+    )
     parser.add_argument("--workers", type=int, default=1)
     return parser.parse_args()
 
@@ -71,9 +74,14 @@ def system(start, options):
 
 def policies(rules, options):
     def headroom(n, rules):
-        """Stock PyPSA on the scenarios' mean, with reserve that only has to fit each unit's range."""
+        """Plan for the scenarios' mean, with reserve on generators' headroom and no response times."""
         day = expected_day(n)
-        return solve_stock(day, read_problem(day, rules), options.gap, options.time_limit)
+        if options.stock:
+            return solve_stock(day, read_problem(day, rules), options.gap, options.time_limit)
+        day.storage_units["reserve_provider"] = False
+        untimed = [replace(product, response_minutes=None) for product in rules.reserves]
+        stop = {"gap": options.gap, "time_limit": options.time_limit}
+        return rf.solve(day, replace(rules, reserves=untimed), **stop, progress=False)
 
     return {
         name: (replace(rules, level="none"), headroom) if name == "headroom" else replace(rules, level=name)

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.analysis.test_simulate import finer, system
+from pypsa_reservefeas.report.pages.simulate_page import simulate_page
+from tests.analysis.test_simulate import finer, simulate, system, trip
 
 
 @pytest.fixture(scope="module")
@@ -36,3 +37,15 @@ def test_what_is_missing_is_named(cli, files, tmp_path):
     (tmp_path / "trips.csv").write_text("unit,start,hours\nSLOW,2030-01-01,2\nslwo,2030-01-01,2\n")
     assert cli("simulate", *files, "--outages", "trips.csv").refused("row 3", "Did you mean 'slow'")
     assert cli("run", "--scenarios", "0").refused("1 or more")
+
+
+def test_shedding_without_an_event_is_worse_than_a_trip_that_was_covered():
+    n = system(
+        load=[60, 60, 60, 230], cheap={"marginal_cost": 10}, dear={"marginal_cost": 40, "must_run": True}
+    )
+    real = finer(n)
+    real.loads_t.p_set["town"] = [60] * 15 + [88, 116, 144, 173, 202, 230, 230, 230, 230]
+    n.loads_t.p_set["town"] = [60, 60, 60, 229]
+    run = simulate(n, real, outages=trip("cheap", "01:00", hours=1))
+    story = next(s.text for s in simulate_page("", n, run, run.check()).sections if "worst" in s.title)
+    assert story.startswith("From 2030-01-01 03:10 to 2030-01-01 03:50, up to 30 MW were not served.")

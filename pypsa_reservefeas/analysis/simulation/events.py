@@ -37,6 +37,17 @@ def find_events(steps: pd.DataFrame, lost: pd.DataFrame, response_steps: dict[st
     return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[4:], float))
 
 
+def imbalances(steps: pd.DataFrame) -> pd.DataFrame:
+    """Return each unbroken spell of shedding (direction "up") or spill, those of the most energy first."""
+    rows = []
+    for way, column in _IMBALANCE.items():
+        lasts = steps[column] > TOLERANCE_MW
+        for _, mw in steps[column][lasts].groupby((~lasts).cumsum()):
+            rows.append((mw.index[0], mw.index[-1], way, mw.max(), mw.sum()))
+    rows.sort(key=lambda row: -row[-1])
+    return pd.DataFrame([row[:-1] for row in rows], columns=["start", "end", "direction", "peak_mw"])
+
+
 def _large_errors(steps: pd.DataFrame, way: str, length: int) -> list[tuple[int, float]]:
     """Return where the error grows, within one response time, by the requirement and 1% of the load."""
     error = steps["error_mw"].to_numpy() * (1 if way == "up" else -1)

@@ -115,7 +115,7 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison", operation:
             "Undeliverable", "When and where the reserve fails. No MW counts twice.", [Charts(losses, "Case")]
         ),
         *(
-            replace(section, title=f"{section.title}, at level full")
+            replace(section, text=f"At level full. {section.text}")
             for section in operation_sections(n, full, operation)
         ),
         *bands(n, {LABELS[case]: (schedules[case], audits[case]) for case in ("none", "full")}),

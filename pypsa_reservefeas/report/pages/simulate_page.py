@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas.analysis.simulation.events import imbalances
 from pypsa_reservefeas.report.page import (
     Columns,
     Fact,
@@ -117,7 +118,7 @@ def _tone(mwh: str) -> str:
 
 
 def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
-    """The worst event is that which left most uncovered or, if all were covered, the largest."""
+    """Events rank by what they left uncovered, and then by their size."""
     events = run.events.assign(uncovered=lambda e: (e["needed_mw"] - e["delivered_mw"]).round(3))
     events = events.sort_values(["uncovered", "needed_mw"], ascending=False)
     trips = int((events["cause"] == "trip").sum())
@@ -132,10 +133,33 @@ def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
             *([table("The worst events", events, EVENTS, 10, names=4)] if len(events) else []),
         ],
     )
-    if events.empty:
-        return [calls]
-    worst = events.iloc[0]
-    step, way = run.steps.index.get_loc(worst["time"]), worst["direction"]
+    return [calls, *_worst(n, run, events)]
+
+
+def _worst(n: pypsa.Network, run: "Simulation", events: pd.DataFrame) -> list[Section]:
+    """Show the spell of imbalance with the most energy or, if there was none, the first of the events."""
+    spells = imbalances(run.steps)
+    if len(spells):
+        start, end, way = spells.iloc[0][["start", "end", "direction"]]
+        near = events["time"].between(run.steps.index[max(run.steps.index.get_loc(start) - BEFORE, 0)], end)
+        events = events[near & (events["direction"] == way)]
+    if len(events):
+        worst = events.iloc[0]
+        start, way = worst["time"], worst["direction"]
+        cause = f"{worst['unit']} tripped" if worst["unit"] else "the net load left its forecast"
+        story = (
+            f"At {moment(start)}, {cause}, and {amount(worst['needed_mw'])} MW {way} were needed. "
+            f"The schedule had promised {amount(worst['promised_mw'])} MW, and "
+            f"{amount(worst['delivered_mw'])} MW came within the response time."
+        )
+    elif len(spells):
+        story = (
+            f"From {moment(start)} to {moment(end)}, up to {amount(spells['peak_mw'].iloc[0])} MW were "
+            f"{'not served' if way == 'up' else 'spilled'}. No trip or sudden forecast error set it off."
+        )
+    else:
+        return []
+    step = run.steps.index.get_loc(start)
     around = slice(max(step - BEFORE, 0), step + AFTER + 1)
     imbalance = ("unserved_mw", "Not served") if way == "up" else ("spilled_mw", "Spilled")
     mw = [("load_mw", "Load"), ("error_mw", "Forecast error"), imbalance]
@@ -145,18 +169,12 @@ def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
         **{key: (f"{heading} (MW)", tenths) for key, heading in mw},
         "quick_starts": ("Quick starts", number),
     }
-    cause = f"{worst['unit']} tripped" if worst["unit"] else "the net load left its forecast"
-    story = (
-        f"At {moment(worst['time'])}, {cause}, and {amount(worst['needed_mw'])} MW {way} were needed. "
-        f"The schedule had promised {amount(worst['promised_mw'])} MW, and "
-        f"{amount(worst['delivered_mw'])} MW came within the response time."
-    )
     steps = run.steps.iloc[around].rename_axis("time").reset_index()
     parts = [
         chart(partial(real_dispatch, n, run, around)),
         table("Step by step", steps, columns, where="html"),
     ]
-    return [calls, Section("The worst event", story, parts)]
+    return [Section("The worst event", story, parts)]
 
 
 def _grid(run: "Simulation") -> Section:

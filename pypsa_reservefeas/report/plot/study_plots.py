@@ -54,6 +54,7 @@ def comparison(table: pd.DataFrame) -> go.Figure:
             text=labels,
             mode="text",
             textposition="middle right",
+            cliponaxis=False,
             hoverinfo="skip",
             row=1,
             col=col,
