@@ -35,8 +35,19 @@ def sustain_calls(program: Program, u: Units) -> None:
         lowest = scheduled - u.reserve_down.recent(j + 1, u.down_before)
         interrupted = interrupted | earlier(idle, j, idle_before)
         applies = ((position >= j) | ((position == j - 1) & u.known)) & ~interrupted
-        program.add(f"{c}-reserve-sustain_up_{j}", u.names, highest <= most * on + started, applies)
-        program.add(f"{c}-reserve-sustain_down_{j}", u.names, lowest >= least * on - started, applies)
+        top, bottom = most * on, least * on
+        if j == 1 and not program.relaxed:
+            plain = (
+                u.fleet.committable & ~idle.any(axis=(0, 1)) & ~limit.out.any(axis=(0, 1)) & (position > 0)
+            )
+            top -= plain * np.maximum(most - limit.sd, 0) * state.stop
+            # A unit that starts has its room once, for both directions. This only cuts off fractions.
+            both = highest - lowest <= top - bottom + on_start * state.start
+            program.add(
+                f"{c}-reserve-sustain_both", u.names, both, applies & plain & bool(program.problem.products)
+            )
+        program.add(f"{c}-reserve-sustain_up_{j}", u.names, highest <= top + started, applies)
+        program.add(f"{c}-reserve-sustain_down_{j}", u.names, lowest >= bottom - started, applies)
     _continue_calls(program, u, span * state.start, ~np.logical_or.accumulate(idle, axis=1))
 
 

@@ -17,7 +17,10 @@ Status = highspy.HighsModelStatus
 _SOLVED = (Status.kOptimal, Status.kModelEmpty)
 _NO_SOLUTION = (Status.kInfeasible, Status.kObjectiveBound)
 _CUT_SHORT = (Status.kInterrupt, Status.kHighsInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
-_STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
+_STATUSES = np.array(
+    [highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper],
+    dtype=object,
+)
 LONG_SOLVE = 60_000  # from this many rows and columns on, a solve looks for a stop at each iteration
 
 
@@ -50,6 +53,7 @@ class Lp:
         self.set_costs(cost)
         self.x: Array = np.zeros(len(cost))
         self.objective, self.iterations = -math.inf, 0
+        self.gave_up = False  # whether the last solve stopped at its cutoff
 
     @property
     def height(self) -> int:
@@ -83,6 +87,9 @@ class Lp:
     def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
         self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
+    def forget_basis(self) -> None:
+        self.highs.clearSolver()
+
     def set_options(self, **options: Any) -> None:
         for option, value in options.items():
             self.highs.setOptionValue(option, value)
@@ -97,11 +104,11 @@ class Lp:
             status = self._run()
         if status in _CUT_SHORT:
             raise Stopped
+        self._solution, self.gave_up = self.highs.getSolution(), status == Status.kObjectiveBound
         if status in _NO_SOLUTION:
             return False
         if status not in _SOLVED:
             raise _failure(self.highs)
-        self._solution = self.highs.getSolution()
         self.x, self.objective = np.array(self._solution.col_value), self.highs.getObjectiveValue()
         return True
 
@@ -135,10 +142,10 @@ class Lp:
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = True
         return Basis(columns, rows)
 
-    def start_from(self, basis: Basis) -> None:
+    def start_from(self, basis: Basis, at_upper: Array | bool = False) -> None:
         """Start the next solve from these basic columns and rows. HiGHS makes a basis of what it is given."""
         statuses = highspy.HighsBasis()
-        statuses.col_status = _STATUSES[basis.columns.astype(int)].tolist()
+        statuses.col_status = _STATUSES[np.where(basis.columns, 1, 2 * at_upper)].tolist()
         statuses.row_status = _STATUSES[basis.rows.astype(int)].tolist()
         statuses.valid, statuses.alien = True, True
         self.highs.setBasis(statuses)

@@ -48,14 +48,13 @@ def _tidied(matrix: Matrix, values: Array, tolerance: float) -> Array:
     tidy = np.where(matrix.per_scenario, values, settle(program, values[0]))
     if (segments := program.segments) is not None and len(segments):
         scheduled = values[:1, matrix.columns("Generator-p_scheduled")]
-        for way, sign in (("up", 1), ("down", -1)):
-            columns, moved = (
-                matrix.columns(f"Generator-segment_{way}"),
-                np.zeros((len(values), *scheduled.shape[1:])),
-            )
-            np.add.at(moved.T, segments.owner, values[:, columns].T)
-            tidy[:, columns] = sign * (segments.filled(scheduled + sign * moved) - segments.filled(scheduled))
-    return values if violated_rule(matrix, tidy, tolerance) else tidy
+        up, down = (matrix.columns(f"Generator-segment_{way}") for way in ("up", "down"))
+        moved = np.zeros((len(values), *scheduled.shape[1:]))
+        np.add.at(moved.T, segments.owner, (values[:, up] - values[:, down]).T)
+        change = segments.filled(scheduled + moved) - segments.filled(scheduled)
+        tidy[:, up], tidy[:, down] = change.clip(min=0), (-change).clip(min=0)
+    cheaper = matrix.objective(tidy) <= matrix.objective(values) + tolerance
+    return tidy if cheaper and not violated_rule(matrix, tidy, tolerance) else values
 
 
 def violated_rule(matrix: Matrix, values: Array, tolerance: float) -> str | None:

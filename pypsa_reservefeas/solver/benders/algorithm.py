@@ -7,7 +7,7 @@ import numpy as np
 
 from pypsa_reservefeas.solver.benders.branch_and_bound import BranchAndBound
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
-from pypsa_reservefeas.solver.benders.heuristics import STYLES, dive, round_units
+from pypsa_reservefeas.solver.benders.heuristics import round_units
 from pypsa_reservefeas.solver.benders.workers import thread_count
 from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.state import Infeasible
@@ -27,24 +27,23 @@ def decompose(incumbents: Incumbents, client: Any = None) -> str | None:
 
 def _search(loop: CutLoop) -> None:
     state, sets, master = loop.state, loop.sets, loop.master
-    _relax(loop, max(4 * loop.tolerance, 2e-3) if master.priced.any() else loop.tolerance)
-    root = master.lp.basis
-    if not state.done and len(sets):
-        round_units(loop) if master.priced.any() and len(sets) > 3000 else dive(loop, sets.widest, STYLES[0])
-    if not state.done and master.priced.any():
-        master.lp.start_from(root)
-        _relax(loop, loop.tolerance)
+    if loop.recourse.multipliers.is_budget.any():  # its multipliers decide which units run
+        _relax(loop, 10 * loop.tolerance, hourly=False)
+    _relax(loop, 4 * loop.tolerance, hourly=bool(len(sets)))
+    if len(sets) and not state.done:
+        master.solve(4 * loop.tolerance)
         root = master.lp.basis
-    if not state.done and len(sets):
-        tree = BranchAndBound(loop, root)
+        round_units(loop, sets.widest)
+        master.lp.start_from(root)
+    if not state.done:
+        _relax(loop, loop.tolerance, hourly=bool(len(sets)))
+    if len(sets) and not state.done:
+        tree = BranchAndBound(loop, master.lp.basis)
         tree.solve()
         if tree.bound == np.inf and state.values is None:
             raise Infeasible
 
 
-def _relax(loop: CutLoop, precision: float) -> None:
-    if (
-        loop.converge(loop.sets.widest, precision, loop.cutoff, root=True, hourly=bool(len(loop.sets)))
-        == np.inf
-    ):
+def _relax(loop: CutLoop, precision: float, hourly: bool) -> None:
+    if loop.converge(loop.sets.widest, precision, loop.margin, root=True, hourly=hourly) == np.inf:
         raise Infeasible

@@ -1,6 +1,6 @@
 """Prices a first stage in a batch of scenarios, and says what the master should learn from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,12 +24,12 @@ class Request:
     weights: Array | None = None  # (group, scenario). Without them no optimality cuts are made.
     multipliers: Array | None = None  # (scenario, row): those of the rows that join snapshots
     hourly: bool = False  # only price the rows that join snapshots, and so find a lower bound
+    priced: Array = field(default_factory=lambda: np.zeros(0, int))  # the rows whose duals are wanted
 
     def for_scenarios(self, which: Array) -> "Request":
         weights = None if self.weights is None else self.weights[:, which]
-        return Request(
-            self.x, weights, None if self.multipliers is None else pick(self.multipliers, which), self.hourly
-        )
+        multipliers = None if self.multipliers is None else pick(self.multipliers, which)
+        return replace(self, weights=weights, multipliers=multipliers)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Outcome:
     y: Array  # (scenario, y)
     cost: Array  # of each scenario's y
     feasible: Array  # by scenario
-    duals: Array  # (scenario, row), without the flow limits
+    duals: Array  # (Lagrangian, scenario, priced row)
     lagrangians: list[Lagrangian]  # with the rows within one snapshot and, if asked for, with all rows
     feasibility_cuts: Affine  # any x that every scenario can answer keeps these at or below 0
 
@@ -59,12 +59,13 @@ class Batch:
     def solve(self, request: Request, warm: WarmStart | None = None) -> tuple[Outcome, WarmStart]:
         problems, x, base = self.subproblems, request.x, request.multipliers
         warm = warm or WarmStart.cold(problems)
-        rows, found = self._rows(warm.keys), []
+        rows, found, prices = self._rows(warm.keys), [], []
 
         def learn(dispatch: ScenarioDispatch, priced: bool) -> None:
             if request.weights is not None:
                 padded = None if base is None else np.pad(base, ((0, 0), (0, len(dispatch.keys))))
                 duals = dispatch.duals + padded if priced and padded is not None else dispatch.duals
+                prices.append(duals[:, request.priced])
                 found.append(
                     lagrangian(problems, dispatch.rows, x, duals, request.weights, problems.cost, padded)
                 )
@@ -87,7 +88,7 @@ class Batch:
         feasible = ~(dispatch.excess * dispatch.considered(request.hourly)).any(axis=1)
         self._memo = dispatch.keys, dispatch.rows
         costs = np.einsum("sk,sk->s", np.broadcast_to(problems.cost, dispatch.y.shape), dispatch.y)
-        duals = dispatch.duals[:, : len(problems.rows)]
+        duals = np.reshape(prices, (len(found), len(problems), len(request.priced)))
         return Outcome(dispatch.y, costs, feasible, duals, found, cuts), dispatch.warm_start
 
     def _feasibility_cuts(self, dispatch: ScenarioDispatch, hourly: bool) -> Affine:
@@ -117,7 +118,10 @@ def combine(outcomes: list[Outcome]) -> Outcome:
 
     cuts = [outcome.feasibility_cuts for outcome in outcomes]
     return Outcome(
-        *(joined(key) for key in ("y", "cost", "feasible", "duals")),
+        joined("y"),
+        joined("cost"),
+        joined("feasible"),
+        np.concatenate([outcome.duals for outcome in outcomes], axis=1),
         [
             sum(parts[1:], parts[0])
             for parts in zip(*(outcome.lagrangians for outcome in outcomes), strict=True)

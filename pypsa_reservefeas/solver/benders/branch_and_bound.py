@@ -8,10 +8,12 @@ import numpy as np
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.solver.benders.branching_sets import rounded
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
-from pypsa_reservefeas.solver.benders.heuristics import STYLES, dive
+from pypsa_reservefeas.solver.benders.heuristics import round_units
 from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis
 
 PATIENCE = 3  # stop looking at sets after this many in a row that are no better
+THRESHOLDS = (0.5, 0.3, 0.7)
+WORTHWHILE = 0.1  # of what a node's bound still has to gain
 LARGE = 0.03  # a rise by this share of the cost counts as much as any larger one
 DIVING = 0.5  # simplex iterations that may go into dives, for each one of branching
 
@@ -68,7 +70,9 @@ class BranchAndBound:
         if self.diving <= DIVING * self.branching or self.state.values is None:
             self.dives, before = self.dives + 1, self._iterations
             self.master.lp.start_from(here.start)
-            dive(loop, limits, STYLES[self.dives % len(STYLES)])
+            self.sets.limit(limits)
+            if self.master.solve(loop.tolerance, loop.state.cost, 0) < loop.state.cost:
+                round_units(loop, limits, THRESHOLDS[self.dives % len(THRESHOLDS)])
             self.diving += self._iterations - before
         return children
 
@@ -96,6 +100,12 @@ class BranchAndBound:
         for which in sorted(sets.fractional(values), key=score, reverse=True):
             if not self.tries[0, which]:
                 split(which)
+            if (
+                which in tried
+                and max(child.bound for child in tried[which]) >= self.loop.cutoff
+                and gains[:, which].min() > WORTHWHILE * most
+            ):
+                return tried[which]  # with one side closed, the tree doesn't grow
             best, misses = (which, 0) if best < 0 or score(which) > score(best) else (best, misses + 1)
             if misses >= PATIENCE or gains[:, best].min() >= most:
                 break

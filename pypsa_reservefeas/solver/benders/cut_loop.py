@@ -1,51 +1,62 @@
 """Rounds between the master and the subproblems: a first stage, its true cost, and the cuts that it earns."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.solver.benders.batch import Outcome, Request
+from pypsa_reservefeas.solver.benders.batch import Outcome
 from pypsa_reservefeas.solver.benders.branching_sets import BranchingSets
 from pypsa_reservefeas.solver.benders.master import Master
+from pypsa_reservefeas.solver.benders.mean_scenario import add_mean_scenario
+from pypsa_reservefeas.solver.benders.multipliers import Multipliers
 from pypsa_reservefeas.solver.benders.priority_list import priority_list, seed_plans
-from pypsa_reservefeas.solver.benders.recourse_bound import RecourseBound, estimate_multipliers
+from pypsa_reservefeas.solver.benders.recourse_bound import RecourseBound
 from pypsa_reservefeas.solver.benders.stages import split
 from pypsa_reservefeas.solver.benders.workers import Workers
 from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.state import PRECISION, Infeasible
 
 ROUGH = 0.01  # the share of the cost to which a large master is solved at first
+MERIT_ERROR = 4  # what the merit-order bound may lose, in tolerances. Cuts make up for it where that matters.
 MOST_PENALTY = 1e4  # for violating a row of the master, in multiples of the dearest price
+MISPRICED = 8  # tolerances that the multipliers may miss before the full subproblems have to make up for it
 PATIENCE = 4  # fractional solutions are tried until this many in a row have taught little
+REPRICE_AFTER = (2, 5, 9, 14)  # rounds of cuts
 
 
 class CutLoop:
     def __init__(self, incumbents: Incumbents, threads: Executor, client: Any = None) -> None:
         self.incumbents, self.state, self.stages = incumbents, incumbents.state, split(incumbents.matrix)
         self.workers = Workers(self.stages.subproblems, self.state, client)
-        self.tolerance = (
-            min(max(self.state.gap, PRECISION), 0.01) / 20
-        )  # by how much the master may be too low
+        # The share of the cost by which the master may be too low.
+        self.tolerance = min(max(self.state.gap, PRECISION), 0.01) / 20
+        self.margin = 0.999 * max(self.state.gap, PRECISION)
         self.guess = guess = priority_list(self.stages)
-        self.master = Master(self.stages, guess.typical_price, self.state, threads)
-        self.sets = BranchingSets(self.master)
-        error = guess.cost * (ROUGH / 2 if self.master.priced.any() else self.tolerance)
-        self.recourse = RecourseBound(
-            self.master, guess.typical_price, incumbents.matrix.probability, None, error, None
-        )
-        if self.master.priced.any() and not seed_plans(self.master, guess):
+        self.master = master = Master(self.stages, guess.typical_price, self.state, threads)
+        self.sets, multipliers = BranchingSets(master), Multipliers.none(self.stages)
+        add_mean_scenario(master, multipliers.rows[~multipliers.is_budget])
+        self._provisional = bool(master.priced.any() or len(multipliers.rows) or self.stages.matrix.risk)
+        error = guess.cost * (ROUGH / 2 if self._provisional else MERIT_ERROR * self.tolerance)
+        self.recourse = RecourseBound(master, guess.typical_price, multipliers, error, None)
+        self.recourse.exclude_limits()
+        if master.priced.any() and not seed_plans(master, guess):
             raise Infeasible
         self.best: Array | None = None  # the incumbent's statuses
         self.error = 0.0  # by how much the master was too low in the last round
+        self.mispriced = 0.0  # the share of the cost that the multipliers missed, when that was last seen
         self._patience = 0
 
     @property
     def cutoff(self) -> float:
         """The bound from which a part of the search can't matter."""
+        return self._below_incumbent(self.margin)
+
+    def _below_incumbent(self, share: float) -> float:
         cost = self.state.cost
-        return cost - 0.999 * self.state.allowance(cost) if cost < np.inf else cost
+        return cost - max(share * abs(cost), 0.999 * self.state.allowance(0)) if cost < np.inf else cost
 
     @property
     def whole(self) -> bool:
@@ -54,50 +65,51 @@ class CutLoop:
 
     def calibrate(self) -> None:
         """Solve the master roughly, and fit the recourse bound to what the scenarios then do."""
-        stages, master, rows = self.stages, self.master, self.stages.subproblems.rows
+        stages, master, multipliers = self.stages, self.master, self.recourse.multipliers
         if master.solve(ROUGH) == np.inf:
             raise Infeasible
         self.state.update_bound(master.bound)
-        of_units = abs(rows.on_y) @ (stages.extremes.opposite >= 0).astype(float) > 0
-        worth_pricing = (~rows.balance & ~of_units).any() or (rows.last - rows.first > 1).any()
-        weights, multipliers, near = stages.matrix.probability, None, master.x
-        if worth_pricing or stages.matrix.risk:
-            x = stages.extremes.widest(near)
-            outcome = self.workers.solve(Request(x))
+        if len(multipliers.rows) or stages.matrix.risk:
+            x = stages.extremes.widest(master.x)
+            outcome = self.workers.solve(self.recourse.request(x, hourly=False))
             weights = stages.matrix.risk_weights(stages.first_stage_costs(x) + outcome.cost)
-            multipliers = estimate_multipliers(stages, outcome.duals * outcome.feasible[:, None])
-        if master.priced.any() or multipliers is not None or stages.matrix.risk:
-            saved, error = (
-                master.lp.basis,
-                self.tolerance * abs(master.objective if not master.gives_way else self.guess.cost),
-            )
-            self.recourse.remove()
-            self.recourse = RecourseBound(master, self.guess.typical_price, weights, multipliers, error, near)
-            master.lp.start_from(saved)
+            multipliers = replace(multipliers, weights=weights, values=outcome.duals[-1])
+        if self._provisional:
+            near, cost = master.x, self.guess.cost if master.gives_way else master.objective
+            master.write_out_core(self.guess.dearest_price)
+            self._reprice(multipliers.moderated(stages, self.guess.typical_price), near, cost)
+            if master.has_core:
+                master.lp.lp.forget_basis()
+
+    def _reprice(self, multipliers: Multipliers, near: Array, cost: float) -> None:
+        master, error = self.master, MERIT_ERROR * self.tolerance * abs(cost)
+        saved = master.lp.basis
+        self.recourse.remove()
+        self.recourse = RecourseBound(master, self.guess.typical_price, multipliers, error, near)
+        master.lp.start_from(saved)
 
     def separate(self, hourly: bool = False) -> bool:
         """Try the master's last solution in every scenario, and return whether it earned cuts.
 
         If `hourly`, rows that join snapshots are only priced, which is quicker but gives no schedule.
         """
-        stages, x = self.stages, self.stages.extremes.widest(self.master.x)
-        outcome = self.workers.solve(self.recourse.request(x, hourly))
-        costs = stages.first_stage_costs(x) + outcome.cost
-        weights = stages.matrix.risk_weights(costs)
-        if hourly:
-            cost = (
-                stages.cost(self.recourse.weights) @ x
-                + outcome.lagrangians[0].value[: len(self.recourse.cell)].sum()
-            )
-        else:
+        stages, recourse, x = self.stages, self.recourse, self.stages.extremes.widest(self.master.x)
+        outcome = self.workers.solve(recourse.request(x, hourly))
+        cost = priced = (
+            stages.cost(recourse.weights) @ x + outcome.lagrangians[0].value[: len(recourse.cell)].sum()
+        )
+        if not hourly:
+            costs = stages.first_stage_costs(x) + outcome.cost
+            weights = stages.matrix.risk_weights(costs)
             cost = weights @ costs
-            if (weights - self.recourse.risk_weights) @ costs > self.tolerance * abs(cost) / 4:
-                self.recourse.risk_weights = weights
-                outcome = self.workers.solve(self.recourse.request(x, hourly))
+            if (weights - recourse.risk_weights) @ costs > self.tolerance * abs(cost) / 4:
+                recourse.risk_weights = weights
+                outcome = self.workers.solve(recourse.request(x, hourly))
             self._offer(x, outcome, cost)
+            self.mispriced = (cost - priced) / abs(cost or 1) if outcome.feasible.all() else np.inf
         self.error = cost - self.master.objective if outcome.feasible.all() else np.inf
         self._patience = PATIENCE if self.error > 3 * self.tolerance * abs(cost) else self._patience - 1
-        return self.recourse.learn(x, outcome, self.tolerance * abs(cost))
+        return recourse.learn(x, outcome, self.tolerance * abs(cost))
 
     def _offer(self, x: Array, outcome: Outcome, cost: float) -> None:
         promising = self.whole and outcome.feasible.all() and cost < self.state.cost
@@ -105,16 +117,18 @@ class CutLoop:
             self.best = x[self.master.statuses].round()
 
     def converge(
-        self, limits: Array, precision: float, cutoff: float, *, root: bool = False, hourly: bool = False
+        self, limits: Array, precision: float, margin: float, *, root: bool = False, hourly: bool = False
     ) -> float:
         """Add cuts and plans until the master is true to a share `precision`, and return its bound.
 
-        It ends early at `cutoff`, or when a round moves nothing. At the `root`, the bound holds for all.
+        It ends early within a share `margin` of the incumbent, or when a round moves nothing. At the `root`,
+        the bound holds for all.
         """
         self.sets.limit(limits)
-        master, last, self.error = self.master, np.zeros(0), 0.0
+        master, last, rounds, self.error = self.master, np.zeros(0), 0, 0.0
         while True:
             wanted = max(precision, min(self.error / abs(master.objective or 1), 4 * ROUGH) / 4)
+            cutoff = self._below_incumbent(margin)
             bound = master.solve(wanted, cutoff)
             if root:
                 self.state.update_bound(min(bound, self.state.cost))
@@ -124,13 +138,28 @@ class CutLoop:
                 master.set_penalty(8 * master.penalty)
                 master.root_penalty = master.penalty if root else master.root_penalty
                 continue
+            if rounds in REPRICE_AFTER and (root or self._at_incumbent) and self._reprice_if_it_pays():
+                rounds += 1
+                continue
             if np.array_equal(last, master.x) and wanted == precision:
                 return bound
-            last, learnt = master.x, self.separate(hourly and not self.whole)
+            last, learnt, rounds = master.x, self.separate(hourly and not self.whole), rounds + 1
             if wanted == precision and (not learnt or self.error < precision * abs(master.objective)):
                 return bound
             if not learnt:
                 self.error = 0.0
+
+    @property
+    def _at_incumbent(self) -> bool:
+        return self.best is not None and np.allclose(self.best, self.master.x[self.master.statuses])
+
+    def _reprice_if_it_pays(self) -> bool:
+        master, cost = self.master, self.master.objective
+        if self.mispriced < MISPRICED * self.tolerance or master.gives_way:
+            return False
+        if pays := (averaged := self.recourse.averaged()).differs_from(self.recourse.multipliers):
+            self._reprice(averaged, master.x, cost)
+        return pays
 
     def solve_node(self, limits: Array) -> float:
         """Return a bound within the limits. A fractional solution is tried once, if that paid lately."""
@@ -138,13 +167,15 @@ class CutLoop:
         master = self.master
         bound = master.solve(self.tolerance, self.cutoff)
         if bound < self.cutoff and not len(self.sets.fractional(self.sets.values)):
-            return self.converge(limits, self.tolerance, self.cutoff)
-        if bound < self.cutoff and self._patience > 0 and self.separate():
+            return self.converge(limits, self.tolerance, self.margin)
+        if bound < self.cutoff and self._patience <= 0:
+            self.recourse.drop_idle_cuts()
+        elif bound < self.cutoff and self.separate(hourly=self.mispriced < MISPRICED * self.tolerance):
             bound = master.solve(self.tolerance, self.cutoff)
             if bound < self.cutoff and not len(self.sets.fractional(self.sets.values)):
-                return self.converge(limits, self.tolerance, self.cutoff)
+                return self.converge(limits, self.tolerance, self.margin)
         return bound
 
     def settle(self, statuses: Array) -> None:
         """Find a good schedule with these statuses, if it can beat the incumbent."""
-        self.converge(self.sets.fixing(statuses), 2 * self.tolerance, self.state.cost)
+        self.converge(self.sets.fixing(statuses), 2 * self.tolerance, 2 * self.tolerance)

@@ -20,6 +20,8 @@ from pypsa_reservefeas.solver.state import SolveState
 
 WRITTEN_OUT = 4500  # a master with no more rows of units than this holds them all from the start
 LAZY_FROM = 500  # with more rows than this that join units, those are added when violated
+CORE_ROWS = 25_000  # the running units are written out if they have no more rows than this
+PROMOTED = 3  # idle units that join the core in one round
 PLANS_KEPT = 4  # for each unit, on average
 FIRST_PENALTY = 3  # typical prices, for each MW by which too few plans violate a row that joins units
 FEASIBLE = 1e-7
@@ -48,6 +50,7 @@ class Master:
         self.stages, self.state, self.threads, self.size = stages, state, threads, len(stages)
         self.blocks = blocks = UnitBlocks.of(stages)
         self.priced = np.full(blocks.count, blocks.heights.sum() > WRITTEN_OUT)
+        self.has_core = False  # whether all units that run are written out
         self.statuses = np.flatnonzero(stages.matrix.integer[stages.source])
         self.lp = lp = RestrictedMaster(state)
         lp.declare(np.zeros(self.size), stages.lower, stages.upper)
@@ -75,6 +78,11 @@ class Master:
         return self.lp.lp.objective
 
     @property
+    def by_plans(self) -> bool:
+        """Whether running units are combinations of plans, which makes each solve a column generation."""
+        return bool(self.priced.any()) and not self.has_core
+
+    @property
     def gives_way(self) -> bool:
         """Whether the last solution breaks a row that joins units."""
         return bool((self.lp.point[self.elastic[self.elastic < len(self.lp.point)]] > FEASIBLE).any())
@@ -84,8 +92,14 @@ class Master:
         return self.lp.add_rows(stages.rows[rows], stages.row_lower[rows], stages.row_upper[rows])
 
     def _add_joining_rows(self, rows: Array) -> None:
-        lower, upper, coefs = self.stages.row_lower[rows], self.stages.row_upper[rows], self.stages.rows[rows]
-        below, above = np.flatnonzero(lower > -np.inf), np.flatnonzero(upper < np.inf)
+        self.join(self.stages.rows[rows], self.stages.row_lower[rows], self.stages.row_upper[rows])
+
+    def join(self, coefs: Sparse, lower: Array, upper: Array) -> None:
+        """Add rows that are no single unit's."""
+        of_units = abs(coefs[:, self.blocks.columns(self.priced)]).sum(axis=1) > 0
+        plain = np.flatnonzero(~of_units)
+        self.lp.add_rows(coefs[plain], lower[plain], upper[plain])
+        below, above = (np.flatnonzero(of_units & np.isfinite(side)) for side in (lower, upper))
         self.require(vstack([coefs[below], -coefs[above]]), np.concatenate([lower[below], -upper[above]]))
 
     def require(self, coefs: Sparse, lower: Array, mw: Array | float = 1.0) -> Array:
@@ -101,6 +115,33 @@ class Master:
         return self.lp.add_rows(
             shifted(Sparse(coefs), 0, self.lp.width) + selector(elastic, self.lp.width), lower
         )
+
+    def write_out_core(self, penalty: float) -> None:
+        """Write out the units that run in the last solution, if they are few. The idle ones stay priced.
+
+        Branching needs exact bounds quickly, which column generation can't give.
+        """
+        lp, core = self.lp, self.priced & self._running(self.x)
+        if not self.priced.any() or self.blocks.heights[core].sum() > CORE_ROWS:
+            return
+        lp.remove(columns=(lp.columns["unit"] != NONE) & (lp.lp.x <= FEASIBLE))
+        self._write_out(core)
+        self.has_core, self.root_penalty = True, max(penalty, self.root_penalty)
+        self.set_penalty(self.root_penalty)
+
+    def _running(self, x: Array) -> Array:
+        """Return the units that x commits at all, and those that have no commitment."""
+        is_status = np.isin(np.arange(self.size), self.statuses)
+        return (self.blocks.sums(x * is_status) > FEASIBLE) | (self.blocks.sums(is_status) == 0)
+
+    def _write_out(self, units: Array) -> None:
+        of_units = np.append(units, False)
+        self.lp.remove(of_units[self.lp.rows["unit"]], of_units[self.lp.columns["unit"]])
+        self.lp.write_out(self.blocks.columns(units))
+        self._add_own_rows(units)
+        self.priced = self.priced & ~units
+        self.pricing.keep(self.priced)
+        self.forget_prices()
 
     def forget_prices(self) -> None:
         """Drop the bounds proven so far, since a row that they may rest on has changed."""
@@ -141,12 +182,10 @@ class Master:
         Plans are added until the LP is within a share `tolerance` of the bound, or for so many `rounds`.
         """
         self.bound = cutoff
-        if not self.priced.any():
-            if self._solve_lp(cutoff):
-                self.bound = min(self.objective, cutoff)
-            return self.bound
         if not self._give_each_unit_a_plan():
             return cutoff
+        if not self.by_plans:
+            return self._solve_core(tolerance, cutoff, rounds)
         while self._solve_lp(np.inf):
             allowed = tolerance * abs(self.objective)
             enough = self.centre.bound >= cutoff or self.objective - self.centre.bound <= allowed
@@ -154,6 +193,54 @@ class Master:
                 self.bound = min(self.centre.bound, self.objective, cutoff)
                 break
         return self.bound
+
+    def _solve_core(self, tolerance: float, cutoff: float, rounds: float) -> float:
+        """Solve the LP, and price the idle units to prove its bound or to find those that belong in it."""
+        give_up = cutoff + tolerance * abs(cutoff) / 2 if self.priced.any() else cutoff
+        while (solved := self._solve_lp(give_up)) or (self.lp.lp.gave_up and self.priced.any()):
+            reached = self.objective if solved else give_up
+            if not self.priced.any():
+                self.bound = min(reached, cutoff)
+                break
+            if (rounds := rounds - 1) < 0 and solved:
+                self.bound = min(self.centre.bound, reached, cutoff)
+                break
+            prices = self._lp_prices()
+            best, allowed = self.price(prices), tolerance * abs(reached)
+            assert best is not None, "each unit has a plan already"
+            self.bound = min(self.centre.bound, reached, cutoff)
+            if self.bound >= cutoff or (solved and reached - self.bound <= allowed):
+                break
+            if not self._take_up(best, self._savings(prices, best), allowed):
+                if solved:
+                    break
+                give_up = np.inf
+            self.bound = cutoff
+        return self.bound
+
+    def _take_up(self, best: Array, saving: Array, allowed: float) -> bool:
+        """Add the better plans that stay idle, and write out the few units that gain most by running."""
+        better, running = saving > allowed / (2 * self.priced.sum()), self._running(best)
+        if (better & ~running).any():
+            self.add_plans(best, better & ~running)
+        output = self.blocks.sums(abs(best))
+        gain = np.where(better & running, saving / np.sqrt(output + 1), 0)
+        if gain.any():
+            self._write_out(np.isin(np.arange(len(gain)), np.argsort(-gain)[:PROMOTED]) & (gain > 0))
+        return bool(better.any())
+
+    def _lp_prices(self) -> Prices:
+        reduced, const = self.lp.lagrangian()
+        return Prices(reduced[: self.size] * np.append(self.priced, False)[self.blocks.of_column], const)
+
+    def _savings(self, prices: Prices, best: Array) -> Array:
+        """Return by how much each priced unit's plan in `best` is cheaper than all that it has."""
+        lp, known = self.lp, np.full(self.blocks.count, np.inf)
+        plans = np.flatnonzero(lp.columns["unit"] != NONE)
+        plans = plans[self._fitting(plans)]
+        costs = lp.vectors @ np.pad(prices.slope, (0, lp.width - self.size))
+        np.minimum.at(known, lp.columns["unit"][plans], costs[plans])
+        return np.where(self.priced, known - self.blocks.sums(prices.slope * best), 0.0)
 
     def _solve_lp(self, cutoff: float) -> bool:
         while self.lp.solve(cutoff):
@@ -169,6 +256,8 @@ class Master:
 
     def _give_each_unit_a_plan(self) -> bool:
         """Return False if the limits leave some unit without any."""
+        if not self.priced.any():
+            return True
         plans = np.flatnonzero(self.lp.columns["unit"] != NONE)
         lacking = self.priced.copy()
         lacking[self.lp.columns["unit"][plans[self._fitting(plans)]]] = False
@@ -202,10 +291,7 @@ class Master:
 
     def _add_better_plans(self, allowed: float) -> bool:
         """Return False if the bound has come within `allowed` of the LP, or no plan is better."""
-        slope = np.zeros(self.size)
-        columns = self.blocks.columns(self.priced)
-        slope[columns] = self.lp.reduced_costs[columns]
-        of_lp, now = Prices(slope, self.objective - slope @ self.x), self.blocks.sums(slope * self.x)
+        of_lp = self._lp_prices()
         step = self.step if np.isfinite(self.centre.const) else 1.0
         for attempt in range(1, int(1 / step) + 2):
             centre = self.centre
@@ -216,7 +302,7 @@ class Master:
                 self.step = min(step + 0.1, 0.9) if rising else max(0.8 * step, 0.05)
             if self.objective - self.centre.bound <= allowed:
                 return False
-            saving = now - self.blocks.sums(slope * best)
+            saving = self._savings(of_lp, best)
             better = self.priced & (
                 saving > max(allowed / (10 * self.priced.sum()), 1e-10 * abs(self.objective))
             )

@@ -4,6 +4,8 @@ The cost is a sum over *cells*, each a group of scenarios in one snapshot. Cells
 snapshots at fixed multipliers, and under risk aversion they count the scenarios at fixed weights.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from pypsa_reservefeas.problem.data import Array
@@ -11,7 +13,7 @@ from pypsa_reservefeas.solver.benders.batch import Outcome, Request
 from pypsa_reservefeas.solver.benders.cuts import Cuts, Lagrangian
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_bound import MeritBound, merit_bound
-from pypsa_reservefeas.solver.benders.stages import Stages
+from pypsa_reservefeas.solver.benders.multipliers import Multipliers, group_scenarios
 from pypsa_reservefeas.solver.linear_maps import (
     Affine,
     Sparse,
@@ -22,42 +24,46 @@ from pypsa_reservefeas.solver.linear_maps import (
     shifted,
 )
 
-GROUPS = 10
 NEGLIGIBLE = 1e-8  # a coefficient this far below its row's largest is dropped
 NOISE = 2e-7  # a row violated by less than this may look kept to HiGHS
-IDLE_ROUNDS = 4  # a cut that was slack in this many rounds in a row is dropped
+IDLE_ROUNDS = 3  # a cut that was slack in more rounds in a row than this is idle
+IDLE_SHARE = 0.15  # of the LP's coefficients
+
+
+@dataclass
+class _Cut:
+    duals: Array  # (scenario, priced row) of the round that made it or, for a risk cut, its weights
+    cells: Array | None  # the mask of those that it covers; None for a risk cut
+    idle: int = 0  # rounds in a row in which it was slack
 
 
 class RecourseBound:
     def __init__(
-        self,
-        master: Master,
-        price: float,
-        weights: Array,
-        multipliers: Array | None,
-        error: float,
-        near: Array | None,
+        self, master: Master, price: float, multipliers: Multipliers, error: float, near: Array | None
     ) -> None:
         """`price` is a typical one, in which cells count so that their rows are near MW."""
         self.master, self.lp, self.stages, self.unit = master, master.lp, master.stages, price
         stages, rows = master.stages, master.stages.subproblems.rows
-        self.weights = self.risk_weights = weights
-        linking = None if multipliers is None else multipliers * (rows.first < rows.last)
-        self.multipliers = linking if linking is not None and linking.any() else None
-        self.group, apart = _groups(stages)
-        self._first_variable, self._first_row = self.lp.width, self.lp.rows["id"].max(initial=-1) + 1
+        self.group, order = group_scenarios(stages, multipliers)
+        self.multipliers = multipliers.shared_within(order)
+        self.weights = self.risk_weights = weights = multipliers.weights
+        by_row = self.multipliers.by_row(stages)
+        linking = None if by_row is None else by_row * (rows.first < rows.last)
+        self.linking = linking if linking is not None and linking.any() else None
         self.lp.set_costs(np.arange(len(stages)), stages.cost(weights))
 
-        shape = (self.group.max() + 1, stages.subproblems.hours)
+        shape, first = (self.group.max() + 1, stages.subproblems.hours), self.lp.width
         self.cell = self.lp.add_variables(np.full(np.prod(shape), price), -np.inf, np.inf).reshape(shape)
         self.excess = self.lp.add_variables(np.full(int(stages.matrix.risk is not None), price), 0, np.inf)
-        self.has_cut, self.idle = np.zeros(shape, bool), {}
-        for groups in np.arange(shape[0])[:, None] if apart else [np.arange(shape[0])]:
-            members = np.flatnonzero(np.isin(self.group, groups))
-            allowed = error * (len(groups) / shape[0]) ** 0.5
-            self._add_merit_bound(
-                merit_bound(stages, members, weights[members], multipliers, allowed, near), self.cell[groups]
-            )
+        self.has_cut, self.cuts = np.zeros(shape, bool), dict[int, _Cut]()
+        self._limits: list[Affine] = []
+        self._rows: list[int] = []
+        self._dropped_at = np.nan
+        for members in (np.flatnonzero(order == k) for k in range(order.max() + 1)):
+            allowed = error * (len(members) / len(order)) ** 0.5
+            bound = merit_bound(stages, members, weights[members], by_row, allowed, near)
+            self._add_merit_bound(bound, self.cell[np.unique(self.group[members])])
+        self._variables = np.arange(first, self.lp.width)
 
     def _at(self, variables: Array) -> Sparse:
         return selector(variables, self.lp.width)
@@ -66,18 +72,37 @@ class RecourseBound:
         first = self.lp.width
         self.lp.add_variables(np.zeros(len(bound.most)), 0, bound.most)
         width = self.lp.width
-        self.lp.add_rows(
-            shifted(bound.supply, 0, width) + shifted(bound.steps, first, width), bound.level, bound.level
-        )
+        supply = shifted(bound.supply, 0, width) + shifted(bound.steps, first, width)
         left = self.unit * sum(map(self._at, cells)) - shifted(bound.step_cost, first, width)
-        self.lp.add_rows(*self._tidied(Sparse(left), bound.base, np.full(cells.shape[1], self.unit)))
-        self.exclude(bound.limits)
+        self._rows += self.lp.add_rows(supply, bound.level, bound.level).tolist()
+        scale = np.full(cells.shape[1], self.unit)
+        self._rows += self.lp.add_rows(*self._tidied(Sparse(left), bound.base, scale)).tolist()
+        self._limits.append(bound.limits)
+
+    def exclude_limits(self) -> None:
+        """Keep the demand within reach of the offers. That holds for any multipliers, so once is enough."""
+        for limits in self._limits:
+            self.exclude(limits)
 
     def remove(self) -> None:
-        """Take this bound out of the master, together with all rows that were added after it."""
-        self.lp.remove(
-            self.lp.rows["id"] >= self._first_row, self.lp.columns["variable"] >= self._first_variable
-        )
+        """Take this bound out of the master. Its feasibility cuts stay."""
+        rows = np.isin(self.lp.rows["id"], [*self._rows, *self.cuts])
+        self.lp.remove(rows, np.isin(self.lp.columns["variable"], self._variables))
+
+    def averaged(self) -> Multipliers:
+        """Return the mean of the cuts' multipliers, weighted by the cuts' duals in the master's last solve.
+
+        The Lagrangian is concave in its multipliers, so these alone prove as much as all the cuts together.
+        """
+        own, hour = self.multipliers, self.stages.subproblems.rows.last[self.multipliers.rows]
+        values, weights = own.values.copy(), own.weights.copy()
+        shares = self.lp.duals_of(np.array(list(self.cuts), int)) / self.unit
+        for cut, share in zip(self.cuts.values(), shares, strict=True):
+            if share > 0 and cut.cells is None:
+                weights += min(share, 1) * (cut.duals - own.weights)
+            elif share > 0 and cut.cells is not None:
+                values += share * cut.cells[self.group][:, hour] * (cut.duals - own.values)
+        return replace(own, weights=weights, values=values)
 
     def _tidied(self, left: Sparse, right: Affine, scale: Array | None = None) -> tuple[Sparse, Array]:
         """Return the rows `left @ variables >= right.at(x)`, scaled, and loosened by tiny terms they drop."""
@@ -102,27 +127,27 @@ class RecourseBound:
     def request(self, x: Array, hourly: bool) -> Request:
         """Under risk aversion, one more group holds all scenarios at the latest risk weights."""
         weights = (self.group == np.arange(len(self.cell))[:, None]) * self.weights
-        return Request(
-            x, np.vstack([weights, self.risk_weights][: 1 + len(self.excess)]), self.multipliers, hourly
-        )
+        weights = np.vstack([weights, self.risk_weights][: 1 + len(self.excess)])
+        return Request(x, weights, self.linking, hourly, self.multipliers.rows)
 
     def learn(self, x: Array, outcome: Outcome, tolerance: float) -> bool:
         """Add the cuts, made at x, that the master violates by over `tolerance`. Return whether any."""
         point, added = self.lp.point, len(outcome.feasibility_cuts.const) > 0
-        self._drop_idle_cuts()
+        self.drop_idle_cuts()
         self.exclude(outcome.feasibility_cuts)
         known, cells = np.full(self.cell.shape, -np.inf), self.cell.size
-        for found in outcome.lagrangians:
-            by_cell = Lagrangian(
-                found.value[: len(self.cell)], found.slope[:cells], found.linked[: len(self.cell)]
-            )
-            if self._add_cuts(by_cell.cuts(), x, point, known, tolerance):
+        for found, duals in zip(outcome.lagrangians, outcome.duals, strict=True):
+            groups = len(self.cell)
+            by_cell = Lagrangian(found.value[:groups], found.slope[:cells], found.linked[:groups])
+            if self._add_cuts(by_cell.cuts(), duals, x, point, known, tolerance):
                 known, added = by_cell.value, True
         if len(self.excess) and not np.array_equal(self.risk_weights, self.weights):
             added |= self._add_risk_cut(outcome.lagrangians[-1], x, point, tolerance)
         return added
 
-    def _add_cuts(self, cuts: Cuts, x: Array, point: Array, known: Array, tolerance: float) -> bool:
+    def _add_cuts(
+        self, cuts: Cuts, duals: Array, x: Array, point: Array, known: Array, tolerance: float
+    ) -> bool:
         """The merit order bounds only the sum of a snapshot's cells, so a run is judged as a whole.
 
         `known` is what the cuts just added say of each cell. A run must improve on that too.
@@ -145,7 +170,8 @@ class RecourseBound:
         wanted = np.flatnonzero((missing > least)[run] & (fresh | (short > least[run] / len(cuts.cells))))
         if len(wanted):
             left = Sparse(selector(cells, len(short)).T @ self._at(self.cell.ravel()))[wanted]
-            self._add(self.unit * left, Affine((cuts.value - cuts.slope @ x)[wanted], cuts.slope[wanted]))
+            right = Affine((cuts.value - cuts.slope @ x)[wanted], cuts.slope[wanted])
+            self._add(self.unit * left, right, [_Cut(duals, cuts.cells == k) for k in wanted])
             self.has_cut |= np.isin(cuts.cells, wanted)
         return len(wanted) > 0
 
@@ -158,54 +184,25 @@ class RecourseBound:
         if const + slope @ point[: len(x)] - self.unit * point[variables].sum() <= tolerance:
             return False
         left = Sparse(self.unit * self._at(variables).sum(axis=0)[None])
-        self._add(left, Affine(np.array([const]), Sparse(slope[None])))
+        self._add(left, Affine(np.array([const]), Sparse(slope[None])), [_Cut(self.risk_weights, None)])
         return True
 
-    def _add(self, left: Sparse, right: Affine) -> None:
-        ids = self.lp.add_rows(*self._tidied(left, right, np.full(left.shape[0], self.unit)))
-        self.idle |= dict.fromkeys(ids.tolist(), 0)
+    def _add(self, left: Sparse, right: Affine, cuts: list[_Cut]) -> None:
+        ids = self.lp.add_rows(*self._tidied(left, right, np.full(len(cuts), self.unit)))
+        self.cuts |= zip(ids.tolist(), cuts, strict=True)
 
-    def _drop_idle_cuts(self) -> None:
-        binding = set(self.lp.basis.rows.tolist())
-        self.idle = {row: 0 if row in binding else rounds + 1 for row, rounds in self.idle.items()}
-        if len(self.idle) > 2 * self.cell.size and (
-            stale := [r for r, rounds in self.idle.items() if rounds > IDLE_ROUNDS]
-        ):
-            self.lp.remove(rows=np.isin(self.lp.rows["id"], stale))
-            self.idle = {row: rounds for row, rounds in self.idle.items() if rounds <= IDLE_ROUNDS}
+    def drop_idle_cuts(self) -> None:
+        """Age the cuts, and drop the idle ones once they weigh on the LP.
 
-
-def _groups(stages: Stages) -> tuple[Array, bool]:
-    """Return each scenario's group, and whether each group needs a merit order of its own.
-
-    Scenarios of like net load share their cuts, unless the units' prices differ by scenario.
-    """
-    problems, count = stages.subproblems, len(stages.subproblems)
-    prices = problems.cost[:, stages.extremes.high]
-    if apart := bool((prices != prices[:1]).any()):
-        up = stages.extremes.opposite[stages.extremes.high] > stages.extremes.high
-        key = prices @ np.where(up, 1.0, -0.5)
-        if len(distinct := np.unique(key)) <= GROUPS:
-            return np.searchsorted(distinct, key), True
-    else:
-        key = stages.matrix.net_load.sum(axis=1)
-    rank = np.broadcast_to(key, count).argsort(kind="stable").argsort()
-    return rank * min(count, GROUPS) // count, apart
-
-
-def estimate_multipliers(stages: Stages, duals: Array) -> Array | None:
-    """Return the multipliers at which the merit order should price storage and budgets, from their duals.
-
-    A row of redispatch gets one multiplier for all scenarios, so that the units keep one order.
-    """
-    problems, rows = stages.subproblems, stages.subproblems.rows
-    moving = (np.diff(problems.upper.coefs.indptr) > 0) | (np.diff(problems.lower.coefs.indptr) > 0)
-    of_units = abs(rows.on_y) @ moving.astype(float) > 0
-    steady = ~rows.balance & (np.diff(rows.on_x.variation.indptr) == 0)
-    everywhere = np.isfinite(rows.lower) == np.isfinite(rows.lower[:1])
-    everywhere &= np.isfinite(rows.upper) == np.isfinite(rows.upper[:1])
-    is_budget = of_units & (rows.last - rows.first > 1) & everywhere.all(axis=0)
-    multipliers = np.where(is_budget, np.median(duals, axis=0), duals * ~of_units) * steady
-    pressed = np.where(multipliers > 0, rows.lower, rows.upper)
-    multipliers = np.where(np.isfinite(pressed), multipliers, 0.0)
-    return multipliers if multipliers.any() else None
+        That happens only after the LP's objective has moved, so that no cut can come and go for ever.
+        """
+        ids, binding = self.lp.rows["id"], set(self.lp.basis.rows.tolist())
+        terms = dict(zip(ids.tolist(), np.diff(self.lp.coefs.indptr).tolist(), strict=True))
+        for row, cut in self.cuts.items():
+            cut.idle = 0 if row in binding else cut.idle + 1
+        stale = {row for row, cut in self.cuts.items() if cut.idle > IDLE_ROUNDS}
+        moved = not np.isclose(self.master.objective, self._dropped_at, rtol=1e-7)
+        if moved and sum(terms[row] for row in stale) > IDLE_SHARE * self.lp.lp.highs.getNumNz():
+            self._dropped_at = self.master.objective
+            self.lp.remove(rows=np.isin(ids, list(stale)))
+            self.cuts = {row: cut for row, cut in self.cuts.items() if row not in stale}

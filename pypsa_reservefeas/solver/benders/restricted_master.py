@@ -14,15 +14,17 @@ from pypsa_reservefeas.solver.linear_maps import Sparse, selector, shifted, vsta
 from pypsa_reservefeas.solver.state import SolveState
 
 NONE = -1
+DUAL_NOISE = 1e-6  # a reduced cost below this counts as 0 where its variable has no bound
 _COLUMN = np.dtype([("id", int), ("variable", int), ("unit", int)])  # of a plan, `variable` is NONE
-_ROW = np.dtype([("id", int), ("unit", int)])  # `unit` is that of a convexity row
+_ROW = np.dtype([("id", int), ("unit", int), ("lower", float), ("upper", float)])  # `unit`: of convexity
 
 
 class SavedBasis(NamedTuple):
-    """The ids of the basic columns, and of the rows that are not basic."""
+    """The ids of the basic columns and of the nonbasic rows, and the variables above their lower bound."""
 
     columns: Array
     rows: Array
+    raised: Array
 
 
 class RestrictedMaster:
@@ -34,6 +36,7 @@ class RestrictedMaster:
         self.rows, self.coefs = np.zeros(0, _ROW), Sparse((0, 0))
         self.point = nothing  # the variables at the last solution
         self._last_id = 0
+        self._saved: SavedBasis | None = None  # the LP's present basis, if it has been saved
 
     @property
     def width(self) -> int:
@@ -80,6 +83,7 @@ class RestrictedMaster:
         """Add rows over the variables, and return their ids."""
         coefs, added = shifted(Sparse(coefs), 0, self.width), np.zeros(coefs.shape[0], _ROW)
         added["id"], added["unit"] = self._new_ids(len(added)), unit
+        added["lower"], added["upper"] = lower, upper
         self.lp.add_rows(Sparse((self.vectors @ coefs.T).T), lower, upper)
         self.rows, self.coefs = np.concatenate([self.rows, added]), vstack([self.coefs, coefs])
         return added["id"]
@@ -92,6 +96,7 @@ class RestrictedMaster:
         """Remove the rows and the columns of masks."""
         rows = np.zeros(len(self.rows), bool) if rows is None else rows
         columns = np.zeros(len(self.columns), bool) if columns is None else columns
+        self._saved = None
         self.lp.delete(np.flatnonzero(rows), np.flatnonzero(columns))
         self.rows, self.coefs = self.rows[~rows], self.coefs[np.flatnonzero(~rows)]
         self.columns, self.vectors = self.columns[~columns], self.vectors[np.flatnonzero(~columns)]
@@ -114,24 +119,44 @@ class RestrictedMaster:
         self.lp.set_bounds(columns, self.lower[variables], self.upper[variables])
 
     def set_row_bounds(self, ids: Array, lower: Array, upper: Array) -> None:
-        self.lp.set_row_bounds(np.searchsorted(self.rows["id"], ids), lower, upper)
+        rows = np.searchsorted(self.rows["id"], ids)
+        self.rows["lower"][rows], self.rows["upper"][rows] = lower, upper
+        self.lp.set_row_bounds(rows, lower, upper)
 
     def solve(self, cutoff: float = np.inf) -> bool:
+        self._saved = None
         if solved := self.lp.solve(cutoff):
             self.point = self.lp.x @ self.vectors
         return solved
 
-    @property
-    def reduced_costs(self) -> Array:
-        """The variables' costs less what the rows pay for them, leaving out the convexity rows."""
-        return self.cost - self.lp.duals @ self.coefs
+    def duals_of(self, ids: Array) -> Array:
+        return self.lp.duals[np.searchsorted(self.rows["id"], ids)]
+
+    def lagrangian(self) -> tuple[Array, float]:
+        """Price all but the convexity rows at the last duals, which need not be optimal.
+
+        Return the variables' reduced costs, and the Lagrangian's least value over those that are written out.
+        """
+        duals = self.lp.duals * (self.rows["unit"] == NONE)
+        side = np.where(duals > 0, self.rows["lower"], self.rows["upper"])
+        duals, side = (np.where(np.isfinite(side), array, 0.0) for array in (duals, side))
+        reduced = self.cost - duals @ self.coefs
+        own = self.columns["variable"][self.columns["variable"] != NONE]
+        end = np.where(reduced[own] > 0, self.lower[own], self.upper[own])
+        counts = np.isfinite(end) | (abs(reduced[own]) > DUAL_NOISE)
+        return reduced, float(duals @ side + reduced[own][counts] @ end[counts])
 
     @property
     def basis(self) -> SavedBasis:
-        columns, rows = self.lp.basis
-        return SavedBasis(self.columns["id"][columns], self.rows["id"][~rows])
+        if self._saved is None:
+            (columns, rows), raised = self.lp.basis, self.point > self.lower[: len(self.point)] + 1e-9
+            self._saved = SavedBasis(
+                self.columns["id"][columns], self.rows["id"][~rows], np.flatnonzero(raised)
+            )
+        return self._saved
 
     def start_from(self, saved: SavedBasis) -> None:
-        self.lp.start_from(
-            Basis(np.isin(self.columns["id"], saved.columns), ~np.isin(self.rows["id"], saved.rows))
-        )
+        if saved is not self._saved:
+            basis = Basis(np.isin(self.columns["id"], saved.columns), ~np.isin(self.rows["id"], saved.rows))
+            self.lp.start_from(basis, np.isin(self.columns["variable"], saved.raised))
+            self._saved = saved

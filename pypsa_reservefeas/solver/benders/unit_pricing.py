@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -89,17 +90,26 @@ class UnitPricing:
     def __init__(
         self, stages: Stages, blocks: UnitBlocks, units: Array, state: SolveState, threads: Executor
     ) -> None:
-        self.threads = threads
-        chunk = (blocks.heights * units).cumsum() // CHUNK_ROWS
-        self.chunks = [UnitsLp(stages, blocks, units & (chunk == k), state) for k in np.unique(chunk[units])]
+        self.threads, self.units = threads, units
+        self._make = partial(UnitsLp, stages, blocks, state=state)
+        self._chunk = (blocks.heights * units).cumsum() // CHUNK_ROWS
+        self.chunks = {k: self._make(units & (self._chunk == k)) for k in np.unique(self._chunk[units])}
+
+    def keep(self, units: Array) -> None:
+        """Price only these units from now on."""
+        for k in np.unique(self._chunk[self.units & ~units]):
+            del self.chunks[k]
+            if (left := units & (self._chunk == k)).any():
+                self.chunks[k] = self._make(left)
+        self.units = units
 
     def best_plans(self, cost: Array, lower: Array, upper: Array) -> Array | None:
         """Return the x that minimises `cost @ x` for each of the units, or None if some unit has no plan."""
-        for chunk in self.chunks:
+        for chunk in self.chunks.values():
             chunk.set(cost, lower, upper)
-        if not all(list(self.threads.map(UnitsLp.solve, self.chunks))):
+        if not all(list(self.threads.map(UnitsLp.solve, self.chunks.values()))):
             return None
         x = np.zeros(len(cost))
-        for chunk in self.chunks:
+        for chunk in self.chunks.values():
             x[chunk.columns] = chunk.lp.x
         return np.where(abs(x) > 1e-9, x, 0.0)
