@@ -1,7 +1,7 @@
 """Prices from the linear program that is left once the commitment is fixed, and each unit's settlement."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,15 @@ import pypsa
 
 from pypsa_reservefeas.analysis.display import Result
 from pypsa_reservefeas.analysis.settled import check_restated
-from pypsa_reservefeas.errors import InfeasibleError, UnsupportedError
+from pypsa_reservefeas.errors import InfeasibleError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem.data import Array, Assets
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
+from pypsa_reservefeas.solver import Matrix, flatten, respond
 from pypsa_reservefeas.solver.extensive import ExtensiveForm
-from pypsa_reservefeas.solver.matrix import flatten
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +33,8 @@ class Prices(Result):
     expected_nodal : its mean over the scenarios.
     settlement : expected revenue, cost, profit and make-whole payment, by (component, name).
     objective : the least expected cost under this commitment, which is at most the schedule's.
+
+    Under a risk preference, means and expectations weigh the scenarios as the objective does at its optimum.
     """
 
     reserve: pd.DataFrame
@@ -70,8 +72,6 @@ def prices(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> 
     """
     plan = read_plan(n, schedule, rules, as_split=False)
     check_restated(n, plan, "Pricing")
-    if n.has_risk_preference:
-        raise UnsupportedError("Pricing can't take account of a risk preference. Use a network without one.")
     market = _Market(plan)
     problem = plan.problem
     same_model = problem.rules.to_dict() == schedule.options and schedule.capacity.empty
@@ -91,7 +91,8 @@ def prices(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> 
         columns = pd.MultiIndex.from_product([problem.scenarios, columns], names=["scenario", "name"])
     with np.errstate(divide="ignore", invalid="ignore"):  # what has no weight has no price
         per_mwh = nodal / problem.weight
-        by_scenario = np.hstack(list(per_mwh / problem.probability[:, None, None]))
+        weights = np.where(market.weights > 0, market.weights, np.nan)
+        by_scenario = np.hstack(list(per_mwh / weights[:, None, None]))
         per_hour = {name: dual / problem.weight[0, :, 0] for name, dual in reserve.items()}
     return Prices(
         reserve=pd.DataFrame(per_hour, problem.snapshots, dtype=float),
@@ -102,8 +103,32 @@ def prices(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> 
     )
 
 
+def _on_scheduled_segments(matrix: Matrix, first_stage: Array) -> Matrix:
+    """Hold each non-convex curve on the segment where the schedule runs it, in each scenario that it can."""
+    if not matrix.integer.any():
+        return matrix
+    values, feasible = respond(matrix, first_stage)
+    held = feasible[:, None] & matrix.integer
+    lower, upper = (np.where(held, values.round(), bound) for bound in (matrix.lower, matrix.upper))
+    return replace(matrix, lower=lower, upper=upper)
+
+
+def _scenario_weights(form: ExtensiveForm) -> Array:
+    """Return what one more unit of each scenario's cost adds to the objective.
+
+    Under CVaR that is (1 - omega) p plus the dual of the scenario's excess row. That dual is what the excess
+    costs, omega p / (1 - alpha), less its reduced cost. The excesses are the last columns.
+    """
+    probability, risk = form.matrix.probability, form.matrix.risk
+    if risk is None:
+        return probability
+    alpha, omega = risk
+    tail = omega * probability / (1 - alpha) - form.lp.reduced_costs[-len(probability) :]
+    return (1 - omega) * probability + np.where(tail > 1e-10, tail, 0)
+
+
 class _Market:
-    """The solved program. Its duals are of the objective, so they hold probability and snapshot weight."""
+    """The solved program. Its duals hold the weights of the scenario and of the snapshot."""
 
     def __init__(self, plan: Plan) -> None:
         # The rows that only tighten a fractional commitment would take duals from those that mean something.
@@ -111,16 +136,18 @@ class _Market:
         blocks = self.program.variables
         status = [blocks[name].cols.ravel() for name in ("Generator-status", "Link-status") if name in blocks]
         columns = np.concatenate([np.zeros(0, int), *status])
-        matrix = flatten(self.program).fixed(columns, day_ahead_values(plan, self.program)[columns])
+        first_stage = day_ahead_values(plan, self.program)
+        matrix = _on_scheduled_segments(flatten(self.program), first_stage)
+        matrix = matrix.fixed(columns, first_stage[columns])
         form = ExtensiveForm(matrix)
-        if not form.relax():
+        if not form.solve_exactly():
             raise InfeasibleError(
                 "No dispatch keeps the rules under this commitment, so it has no prices. "
                 "Check that the network and the rules are those that the schedule was solved for."
             )
         self.matrix, self.values, self.objective = matrix, form.values, form.lp.objective
         self._first, self._second = form.duals
-        self._congestion = form.congestion_prices
+        self._congestion, self.weights = form.congestion_prices, _scenario_weights(form)
 
     def dual(self, family: str, width: int) -> Array:
         """Return a family's duals as (scenario, snapshot, name); those of day-ahead rows are in the first."""
@@ -186,7 +213,7 @@ class _Market:
         """Every cost in the objective falls on a variable, and every variable belongs to one asset."""
         cost, spent = (
             pd.Series(0.0, assets.names),
-            self.problem.probability @ (self.matrix.cost * self.values),
+            self.weights @ (self.matrix.cost * self.values),
         )
         for name, block in self.program.variables.items():
             if name.startswith(f"{assets.component}-"):

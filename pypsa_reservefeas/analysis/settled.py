@@ -5,7 +5,7 @@ import pypsa
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.segments import Curves, curve_cost
+from pypsa_reservefeas.problem.segments import curve_cost
 from pypsa_reservefeas.problem.support import features_beyond_problem
 from pypsa_reservefeas.problem.switching import start_cost, time_off
 from pypsa_reservefeas.schedule.arrays import Plan
@@ -18,9 +18,6 @@ def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
         raise InputError(
             f"Store {name!r} is extendable, but the schedule has no capacity for it. Fix its size."
         )
-    for fleet in (plan.problem.generators, plan.problem.links):
-        for name in fleet.names[~Curves.of(fleet).convex] if fleet.curve else ():
-            raise UnsupportedError(f"{task} can't take account of the non-convex cost curve of {name!r}.")
     for feature in features_beyond_problem(n, plan.problem.snapshots):
         if not feature.startswith("extendable capacity"):
             raise UnsupportedError(

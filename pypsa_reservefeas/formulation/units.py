@@ -67,15 +67,16 @@ def describe(
     known = ~np.isnan(fleet.p_before[:1])
     p_before = np.where(known, fleet.p_before[:1], 0.0)
     up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
-    limit = _limits(fleet, level, state.on.shape, known, p_before - down_before, p_before + up_before)
+    limit = unit_limits(fleet, level, state.on.shape, known, p_before - down_before, p_before + up_before)
     if not program.relaxed:
         limit = _within_reach(limit, fleet, out_of_reach(program.problem))
     return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
 
 
-def _limits(
+def unit_limits(
     fleet: Fleet, level: str, shape: tuple[int, ...], known: Array, low_before: Array, high_before: Array
 ) -> Limits:
+    """`low_before` and `high_before` are the MW between which a unit was before the horizon, if `known`."""
     every = np.zeros((1, *shape))
     gmin, gmax, out = fleet.min_pu + every, fleet.max_pu + every, fleet.out | (every > 0)
     lowest = np.where(out, np.inf, gmin).min(axis=0, keepdims=True)

@@ -80,6 +80,25 @@ def test_against_finite_differences(method, deliverable):
     assert found.settlement["cost"].sum() == pytest.approx(schedule.objective)
 
 
+@pytest.mark.parametrize("alpha", [0.5, 0.9])
+def test_under_a_risk_preference(alpha):
+    """The dear scenario has a probability of 0.3, and fills 0.3 / (1 - alpha) of the tail, or all of it."""
+
+    def averse(*extra, **where):
+        n = congested(*extra, **where)
+        n.set_risk_preference(alpha=alpha, omega=0.4)
+        return n
+
+    rules, weight = options("extensive"), 0.6 * 0.3 + 0.4 * min(0.3 / (1 - alpha), 1)
+    schedule = solve(averse(), **rules)
+    found = rf.prices(averse(), schedule)
+    change = solve(averse(STEP, at="c"), **rules).objective - schedule.objective
+    assert found.nodal["high", "c"].iloc[1] == pytest.approx(change / (STEP * weight * 0.5), abs=0.01)
+    mean = (1 - weight) * found.nodal["low"] + weight * found.nodal["high"]
+    assert found.expected_nodal.to_numpy() == pytest.approx(mean.to_numpy())
+    assert (found.objective, found.settlement["cost"].sum()) == pytest.approx((schedule.objective,) * 2)
+
+
 def test_the_price_of_covering_the_largest_unit_and_of_a_shortfall():
     n = network(unit("g", 10, reserve_up_cost=1), unit("spare", 90, reserve_up_cost=7), load(50))
     products = [Reserve("up", largest_unit=True), Reserve("down", mw=60, shortfall_cost=33)]

@@ -200,6 +200,21 @@ def test_the_price_is_the_slope_of_the_marginal_segment():
     assert found.settlement.loc[("Generator", "g"), "cost"] == exactly(u.CONVEX.cost)
 
 
+def test_a_non_convex_curve_is_priced_on_the_segment_where_it_runs():
+    """Without the binary variable at the kink, g would offer all its output at the mean slope of 40."""
+    found = rf.prices(u.CONCAVE.network(), u.CONCAVE.solve())
+    assert found.nodal.iloc[0].tolist() == exactly([50, 10])
+    assert (found.objective, found.settlement["cost"].sum()) == exactly((u.CONCAVE.cost,) * 2)
+
+
+@pytest.mark.parametrize("release", [False, True])
+def test_a_non_convex_curve_is_evaluated(release):
+    """g costs 3500 for its first 50 MW and 10 for each further one, so it beats peak from 75 MW."""
+    days = u.CONCAVE.but(nan, load({"a": 40, "b": 70, "c": 80, "d": 130}))
+    found = evaluated(days, u.CONCAVE.solve(), release_reserves=release)
+    assert found.costs.tolist() == exactly([2000, 3500, 3800, 4000 + 30 * 50])
+
+
 def test_the_settlement_counts_the_true_start_costs():
     found = rf.prices(u.COOLING.network(), u.COOLING.solve())
     assert found.settlement.loc[("Generator", "g"), "cost"] == exactly(u.COOLING.cost)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_reservefeas.analysis.auditing.findings import mw
-from pypsa_reservefeas.analysis.auditing.units import Envelope
 from pypsa_reservefeas.analysis.evaluation.redispatch_bounds import bound, bound_redispatch
 from pypsa_reservefeas.formulation import Program, formulate
-from pypsa_reservefeas.formulation.algebra import Expr, Relation
+from pypsa_reservefeas.formulation.algebra import Expr, Relation, times
 from pypsa_reservefeas.formulation.program import Rows
+from pypsa_reservefeas.formulation.units import earlier, unit_limits
+from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.data import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
@@ -43,9 +43,8 @@ def second_stage(trial: Trial) -> tuple[Matrix, Array]:
     if release:
         _true_ramps(program, plan.holdings[0])
 
-    (least, most), flow = (_allowed(holding, release) for holding in plan.holdings[:2])
-    bound_redispatch(program, plan.dispatch, least, most)
-    bound(program, "Link-p", *flow)
+    bound_redispatch(program, plan.dispatch, *_allowed(plan.problem.generators, plan.holdings[0], release))
+    bound(program, "Link-p", *_allowed(plan.problem.links, plan.holdings[1], release))
 
     values, later = day_ahead_values(plan, program, reserves=not release), program.columns("per_scenario")
     idle = _idle_columns(program, trial.out)
@@ -57,26 +56,29 @@ def second_stage(trial: Trial) -> tuple[Matrix, Array]:
     return flatten(program), values
 
 
-def _allowed(holding: Holding, release: bool) -> tuple[Array, Array]:
+def _allowed(fleet: Fleet, holding: Holding, release: bool) -> tuple[Array, Array]:
     """Return the least and the most output. A derated unit keeps its reserves as far as its range allows."""
-    envelope = Envelope(holding)
-    fleet = envelope.fleet
     on = holding.on * ~(fleet.committable & (fleet.max_pu < fleet.min_pu))
-    least, most = (mw(limit * on, fleet.size) for limit in (fleet.min_pu, fleet.max_pu))
+    least, most = (times(limit * on, fleet.size) for limit in (fleet.min_pu, fleet.max_pu))
     if release:
-        started = envelope.moves(holding.offline, 0 * holding.offline)[0]
-        return least, np.where(started > 0, np.minimum(started, mw(fleet.max_pu, fleet.size)), most)
-    raised, lowered = envelope.moves(holding.up, holding.down)
+        started = fleet.moves(holding.offline, 0 * holding.offline)[0]
+        return least, np.where(started > 0, np.minimum(started, times(fleet.max_pu, fleet.size)), most)
+    raised, lowered = fleet.moves(holding.up, holding.down)
     least = np.minimum(least + lowered, most)
     return least, np.maximum(most - raised, least)
 
 
 def _true_ramps(program: Program, holding: Holding) -> None:
     """With no reserve to keep room for, the ramps limit the output itself."""
-    e = Envelope(holding)
-    output = program.derived["Generator-p"][1] * (e.on > 0)
-    change = output - output.before(1, e.p_before)
-    program.add("Generator-reserve-ramp", e.fleet.names, Relation(change, -e.fall, e.rise), e.ramped)
+    fleet, (start, stop) = program.problem.generators, holding.switches
+    known, before = ~np.isnan(fleet.p_before[:1]), np.nan_to_num(fleet.p_before[:1])
+    limit = unit_limits(fleet, "none", holding.on.shape[1:], known, before, before)
+    staying, switching = holding.on - start, times(limit.su, start) + times(limit.sd, stop)
+    rise, fall = (times(times(ramp, staying) + switching, fleet.size) for ramp in (limit.ru, limit.rd))
+    output = program.derived["Generator-p"][1] * (holding.on > 0)
+    change = output - output.before(1, before)
+    applies = fleet.is_unit & ~limit.out & ~earlier(limit.out, 1, ~known)
+    program.add("Generator-reserve-ramp", fleet.names, Relation(change, -fall, rise), applies)
 
 
 def _idle_columns(program: Program, out: tuple[Array, Array]) -> Array | None:
