@@ -18,8 +18,8 @@ import numpy as np
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
+from pypsa_reservefeas.analysis.scenario_slices import take_scenarios
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
-from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.schedule.arrays import read_plan
 from pypsa_reservefeas.solver.extensive import ExtensiveForm
 

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import stats
 
 import pypsa_reservefeas as rf
-from pypsa_reservefeas.analysis.comparison.expected import expected_day
+from pypsa_reservefeas.analysis.comparison.expected_network import expected_day
 from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
 from pypsa_reservefeas.problem import read_problem
 

@@ -17,7 +17,7 @@ from pypsa_reservefeas.problem import beyond_problem, check_solvable, read_probl
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.values import solution_fields
+from pypsa_reservefeas.schedule.schedule_fields import solution_fields
 from pypsa_reservefeas.solver import SolveState, centre_plants, flatten, optimise
 from pypsa_reservefeas.solver.memory import check_problem_fits
 from pypsa_reservefeas.solver.state import Report

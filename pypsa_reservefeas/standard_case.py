@@ -14,8 +14,8 @@ from pypsa_reservefeas.api import ReserveFeasibility
 from pypsa_reservefeas.checks import choice, whole
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike
-from pypsa_reservefeas.io.cases import formats
-from pypsa_reservefeas.io.cases.contents import Contents
+from pypsa_reservefeas.io.cases import case_formats
+from pypsa_reservefeas.io.cases.case_contents import Contents
 from pypsa_reservefeas.io.cases.matpower import read_matpower
 from pypsa_reservefeas.io.cases.pglib_uc import read_pglib_uc
 from pypsa_reservefeas.io.cases.rts_gmlc import read_rts_gmlc
@@ -85,7 +85,7 @@ def read_case(
     """
     choice("decimal", decimal, (None, ".", ","))
     file = Path(path).expanduser()
-    kind, tables = formats.case_format(file), formats.source_data(file)
+    kind, tables = case_formats.case_format(file), case_formats.source_data(file)
     if kind is None:
         fault = "is no case that is known here" if file.exists() else "doesn't exist"
         raise InputError(
@@ -99,7 +99,7 @@ def read_case(
     elif start is not None or days is not None:
         raise InputError(f"start and days are for RTS-GMLC, and {path} is a {kind} case. Leave them out.")
     else:
-        contents = (read_matpower if kind == formats.MATPOWER else read_pglib_uc)(file, encoding)
+        contents = (read_matpower if kind == case_formats.MATPOWER else read_pglib_uc)(file, encoding)
     if contents.not_modelled:
         logger.warning("%s holds what isn't modelled: %s.", path, "; ".join(contents.not_modelled))
     return Case(contents)

@@ -16,8 +16,8 @@ import pypsa_reservefeas as rf
 from pypsa_reservefeas import analysis, scenarios
 from pypsa_reservefeas.cli import main
 from pypsa_reservefeas.cli.app import app
-from pypsa_reservefeas.cli.inputs.values import KEYS
-from pypsa_reservefeas.cli.study import Study
+from pypsa_reservefeas.cli.inputs.option_values import KEYS
+from pypsa_reservefeas.cli.study_options import Study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]

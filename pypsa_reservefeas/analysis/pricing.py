@@ -11,11 +11,12 @@ from pypsa_reservefeas.analysis.display import Result
 from pypsa_reservefeas.analysis.settled import check_restated
 from pypsa_reservefeas.errors import InfeasibleError
 from pypsa_reservefeas.formulation import formulate
-from pypsa_reservefeas.problem.data import Array, Assets
+from pypsa_reservefeas.problem.components import Assets
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
-from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
+from pypsa_reservefeas.schedule.first_stage_values import day_ahead_values
 from pypsa_reservefeas.solver import Matrix, flatten, respond
 from pypsa_reservefeas.solver.extensive import ExtensiveForm
 

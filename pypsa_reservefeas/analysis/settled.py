@@ -4,12 +4,12 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.segments import curve_cost
-from pypsa_reservefeas.problem.support import features_beyond_problem
+from pypsa_reservefeas.problem.supported_features import features_beyond_problem
 from pypsa_reservefeas.problem.switching import start_cost, time_off
 from pypsa_reservefeas.schedule.arrays import Plan
-from pypsa_reservefeas.schedule.day_ahead import shortfall_steps
+from pypsa_reservefeas.schedule.first_stage_values import shortfall_steps
 
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:

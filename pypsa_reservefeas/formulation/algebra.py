@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from pypsa_reservefeas.formulation.backing import back_links, limit_backing
 from pypsa_reservefeas.formulation.budgets import keep_budget, limit_energy
 from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
-from pypsa_reservefeas.formulation.energy import Calls, back_budgets, back_storage, back_stores, close_cycles
 from pypsa_reservefeas.formulation.flows import (
     deliver,
     limit_interfaces,
@@ -15,12 +13,20 @@ from pypsa_reservefeas.formulation.flows import (
     withstand_outages,
     write_out,
 )
+from pypsa_reservefeas.formulation.link_backing import back_links, limit_backing
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
 from pypsa_reservefeas.formulation.network import define_network_constraints
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.ramps import limit_ramps
 from pypsa_reservefeas.formulation.ranges import limit_range
 from pypsa_reservefeas.formulation.requirements import require
+from pypsa_reservefeas.formulation.reserve_energy import (
+    Calls,
+    back_budgets,
+    back_storage,
+    back_stores,
+    close_cycles,
+)
 from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
 from pypsa_reservefeas.formulation.set_points import hold_set_points
 from pypsa_reservefeas.formulation.storage import operate_storage

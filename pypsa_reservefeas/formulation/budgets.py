@@ -5,7 +5,8 @@ import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation, total
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.data import Array, Budget
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.data import Budget
 
 
 def limit_energy(program: Program, generation: Expr) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.start_costs import charge_starts
-from pypsa_reservefeas.problem.data import Array, Fleet, Sized
+from pypsa_reservefeas.problem.components import Fleet, Sized
+from pypsa_reservefeas.problem.cubes import Array
 
 _NOMINAL = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.dispatch import Dispatch
-from pypsa_reservefeas.formulation.parts import by_owner
 from pypsa_reservefeas.formulation.program import Program
+from pypsa_reservefeas.formulation.unit_parts import by_owner
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.data import Array, Fleet
+from pypsa_reservefeas.problem.components import Fleet
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.segments import Curves, Segments
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from pypsa_reservefeas.formulation.algebra import Expr, times
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.data import Array, Fleet
+from pypsa_reservefeas.problem.components import Fleet
+from pypsa_reservefeas.problem.cubes import Array
 
 
 @dataclass(frozen=True)

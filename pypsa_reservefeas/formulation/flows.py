@@ -10,7 +10,9 @@ from pypsa_reservefeas.formulation.algebra import Expr, Relation, total
 from pypsa_reservefeas.formulation.commitment import capacity
 from pypsa_reservefeas.formulation.program import FlowLimit, Program
 from pypsa_reservefeas.formulation.reserves import Holdings
-from pypsa_reservefeas.problem.data import Array, Branches, Problem, Product
+from pypsa_reservefeas.problem.components import Branches
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.data import Problem, Product
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 
 

@@ -6,7 +6,7 @@ from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.commitment import status_before
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.units import Units, earlier, range_before
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 def sustain_calls(program: Program, u: Units) -> None:

@@ -11,7 +11,8 @@ from pypsa_reservefeas.formulation.algebra import Expr, Relation, times, total
 from pypsa_reservefeas.formulation.flows import own_flows, within
 from pypsa_reservefeas.formulation.program import FlowLimit, Injection, Program
 from pypsa_reservefeas.formulation.storage import Operation
-from pypsa_reservefeas.problem.data import Array, Fleet
+from pypsa_reservefeas.problem.components import Fleet
+from pypsa_reservefeas.problem.cubes import Array
 
 
 def define_network_constraints(

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation
-from pypsa_reservefeas.problem.data import Array, Problem
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.data import Problem
 from pypsa_reservefeas.problem.segments import Segments
 
 # What a solver may assume of a row: a "balance" has one row for each island and snapshot, and a "plant" row

@@ -9,7 +9,8 @@ from pypsa_reservefeas.formulation.algebra import Expr, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.data import Array, Product
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.data import Product
 
 
 def require(

@@ -7,7 +7,9 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr, times, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.units import Units
-from pypsa_reservefeas.problem.data import Array, Fleet, Injectors, Product
+from pypsa_reservefeas.problem.components import Fleet, Injectors
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.data import Product
 
 
 @dataclass(frozen=True)

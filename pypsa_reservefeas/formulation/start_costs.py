@@ -8,9 +8,9 @@ Costs don't fall with the time off, so the best match is the true one, and needs
 import numpy as np
 
 from pypsa_reservefeas.formulation.algebra import Expr
-from pypsa_reservefeas.formulation.parts import ahead, by_owner
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.data import Fleet
+from pypsa_reservefeas.formulation.unit_parts import ahead, by_owner
+from pypsa_reservefeas.problem.components import Fleet
 from pypsa_reservefeas.problem.switching import Restarts, longest_time_off, start_cost
 
 

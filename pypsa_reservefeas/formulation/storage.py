@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pypsa_reservefeas.formulation.algebra import Expr, times
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import pandas as pd
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.commitment import Commitment
 from pypsa_reservefeas.formulation.dispatch import Dispatch
+from pypsa_reservefeas.formulation.power_bounds import power_bound
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.formulation.reach import out_of_reach
-from pypsa_reservefeas.problem.data import Array, Fleet
+from pypsa_reservefeas.problem.components import Fleet
+from pypsa_reservefeas.problem.cubes import Array
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def describe(
     up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
     limit = unit_limits(fleet, level, state.on.shape, known, p_before - down_before, p_before + up_before)
     if not program.relaxed:
-        limit = _within_reach(limit, fleet, out_of_reach(program.problem))
+        limit = _within_reach(limit, fleet, power_bound(program.problem))
     return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
 
 

@@ -9,11 +9,11 @@ from pypsa_reservefeas.hook.attachment import attach, quietly_optimize
 from pypsa_reservefeas.hook.extend_model import column_labels
 from pypsa_reservefeas.hook.results import set_objective, write_results
 from pypsa_reservefeas.problem import beyond_problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
-from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
-from pypsa_reservefeas.schedule.network import write_record
+from pypsa_reservefeas.schedule.first_stage_values import day_ahead_values
+from pypsa_reservefeas.schedule.solved_network import write_record
 from pypsa_reservefeas.solver import Matrix, flatten, respond
 
 _UNFIT = (

@@ -24,7 +24,7 @@ from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.hook.takeover import Takeover
 from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, read_problem
-from pypsa_reservefeas.problem.stored import KEY, stored_record
+from pypsa_reservefeas.problem.stale_results import KEY, stored_record
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.solver import SolveState

@@ -13,9 +13,9 @@ from linopy import Model
 from pypsa_reservefeas.errors import UnsupportedError
 from pypsa_reservefeas.hook.linopy_edits import put_back, take_out
 from pypsa_reservefeas.problem import Fleet, Problem, Storage, Stores
-from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.state import INITIAL
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.end_state import INITIAL
 
 _LEVEL = {"StorageUnit": "StorageUnit-state_of_charge", "Store": "Store-e"}
 

@@ -18,7 +18,7 @@ from pypsa_reservefeas.hook.linopy_edits import expression, put_back, take_out
 from pypsa_reservefeas.hook.replace_costs import drop_piecewise, drop_quadratic
 from pypsa_reservefeas.hook.replace_rows import SWITCHES, drop_unit_rules, share_commitment
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 DEFINITION = "Generator-p-redispatch"  # p = P + D⁺ − D⁻
 DEFINITIONS = re.compile(rf"{DEFINITION}|\w+-\w+-definition")  # the rows of all of `Program.derived`

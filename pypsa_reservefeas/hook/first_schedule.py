@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pypsa_reservefeas.hook.model_arrays import ModelArrays
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver import SolveState
 
 FEW = 3  # scenarios to begin with, and to add in each round: those that the decision suited least

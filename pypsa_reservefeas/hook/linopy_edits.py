@@ -9,7 +9,7 @@ import xarray as xr
 from linopy import LinearExpression, Model
 from linopy.constants import TERM_DIM
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 def expression(m: Model, coefs: Array, labels: Array, coords: Mapping[str, pd.Index]) -> LinearExpression:

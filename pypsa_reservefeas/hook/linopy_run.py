@@ -13,7 +13,7 @@ from linopy.constants import Result, Solution, SolverStatus, Status, Termination
 from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.hook.highs_thread import run_highs
 from pypsa_reservefeas.hook.solver_options import NEED_LINOPY, OF_LINOPY, Request
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver import SolveState
 
 Offer = Callable[[Array], object]

@@ -16,7 +16,7 @@ from pypsa_reservefeas.hook.linopy_run import proven_bound, run_solver
 from pypsa_reservefeas.hook.model_arrays import ModelArrays
 from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.solver_options import Request
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver import SolveState
 from pypsa_reservefeas.solver.infeasibility import SECONDS, UNEXPLAINED
 from pypsa_reservefeas.solver.supervision import catching_ctrl_c

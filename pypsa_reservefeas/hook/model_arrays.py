@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pypsa_reservefeas import defaults
 from pypsa_reservefeas.hook.highs_thread import run_highs
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver import SolveState
 
 RELATIVE = 1e-6  # of a row's terms, as SCIP and others measure feasibility

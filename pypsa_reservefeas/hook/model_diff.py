@@ -15,7 +15,7 @@ from scipy import sparse
 from pypsa_reservefeas.errors import first_of
 from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITIONS, column_labels, labels_of
 from pypsa_reservefeas.hook.replace_rows import SWITCHES
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.linear_maps import Coefficients, selector, side_by_side, vstack
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.row_set import RowSet

@@ -14,7 +14,7 @@ from linopy import Model
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.hook.extend_model import column_labels, labels_of
 from pypsa_reservefeas.hook.linopy_edits import expression
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.flow_monitor import NO_KEYS, FlowMonitor
 
 logger = logging.getLogger(__name__)

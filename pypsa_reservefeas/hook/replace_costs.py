@@ -6,7 +6,7 @@ from linopy import LinearExpression, Model, QuadraticExpression
 from linopy.constants import FACTOR_DIM, TERM_DIM
 
 from pypsa_reservefeas.problem import Fleet, Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 def drop_piecewise(m: Model, fleet: Fleet) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.stored import stored_record
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.stale_results import stored_record
 from pypsa_reservefeas.solver import Matrix
 
 _OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed", "overload")

@@ -20,10 +20,10 @@ from pypsa_reservefeas.hook.model_diff import Unaccounted, account_for
 from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.results import clear_results
 from pypsa_reservefeas.hook.solver_options import Request
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.progress import showing
-from pypsa_reservefeas.schedule.network import write_failure, write_record
-from pypsa_reservefeas.schedule.values import solution_fields
+from pypsa_reservefeas.schedule.schedule_fields import solution_fields
+from pypsa_reservefeas.schedule.solved_network import write_failure, write_record
 from pypsa_reservefeas.solver import SolveState, centre_plants, flatten, optimise
 from pypsa_reservefeas.solver.method import log_extensive, why_extensive
 

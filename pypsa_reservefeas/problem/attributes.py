@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import UnsupportedError, first_of
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ WHOLE_COMPONENTS = {
     "Shape": "a drawing",
     "SubNetwork": "derived",
 }
-# Attributes that reach `Problem`, or that `support.py` refuses or leaves to PyPSA's model.
+# Attributes that reach `Problem`, or that `supported_features.py` refuses or leaves to PyPSA's model.
 _HANDLED = (
     r"name|active|bus\d*|carrier|sign|[pes]_nom(_extendable|_max|_mod)?|[pes]_m(in|ax)_pu|p_init"
     r"|(p|p_dispatch|p_store|state_of_charge|e)_set|e_sum_m(in|ax)|efficiency(\d*|_store|_dispatch)"

@@ -5,9 +5,10 @@ Each result is a cube whose middle axis runs back in time from the last snapshot
 
 import numpy as np
 
-from pypsa_reservefeas.problem.course import Course
-from pypsa_reservefeas.problem.data import Array, Fleet, Injectors, Storage, Stores
+from pypsa_reservefeas.problem.components import Fleet, Injectors, Storage, Stores
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.far_sides import has_budget
+from pypsa_reservefeas.problem.trajectory import Course
 
 
 def calls_under_way(course: Course, assets: Injectors, same_run: bool) -> dict[str, Array]:

@@ -5,8 +5,9 @@ import re
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array, Fleet
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.components import Fleet
+from pypsa_reservefeas.problem.cubes import Array
 
 logger = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, first_of
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 logger = logging.getLogger(__name__)
 _KEPT = "reserve_feasibility_hours"  # in `n.meta`: the lengths of snapshots cut from a longer network

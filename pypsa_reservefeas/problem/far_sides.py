@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_reservefeas.problem.data import Array, Problem
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.data import Problem
 
 
 @dataclass(frozen=True)

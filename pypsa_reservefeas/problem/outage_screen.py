@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 AT_ONCE = 2_000_000  # flows after outages that are worked out together
 

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.problem.data import Array, Branches
+from pypsa_reservefeas.problem.components import Branches
+from pypsa_reservefeas.problem.cubes import Array
 
 NEGLIGIBLE = 1e-12  # a distribution factor below this is rounding error
 SPLITS = 1e-7  # a branch is a bridge if the largest impedance is less than this share of that of its loop

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.data import Problem
-from pypsa_reservefeas.problem.table import Table
 
 HOLDERS = ("Generator", "Link", "StorageUnit", "Store")
 

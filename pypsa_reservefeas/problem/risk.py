@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 def tail_shares(costs: Array, probability: Array, tail: float) -> Array:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.problem.data import Array, Assets, Fleet, squeezed
-from pypsa_reservefeas.problem.steps import price_at
+from pypsa_reservefeas.problem.components import Assets, Fleet
+from pypsa_reservefeas.problem.cubes import Array, squeezed
+from pypsa_reservefeas.problem.price_steps import price_at
 
 CLOSE = 1e-9
 

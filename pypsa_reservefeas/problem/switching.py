@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, first_of
-from pypsa_reservefeas.problem.data import Array, Fleet, Step, squeezed
-from pypsa_reservefeas.problem.steps import price_at, read_steps
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.components import Fleet, Step
+from pypsa_reservefeas.problem.cubes import Array, squeezed
+from pypsa_reservefeas.problem.price_steps import price_at, read_steps
 
 
 def read_switching(table: Table) -> dict[str, Any]:

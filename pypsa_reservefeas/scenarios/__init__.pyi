@@ -1,8 +1,8 @@
 from .arta import Arta as Arta
 from .case import ieee24 as ieee24
-from .days import historical_days as historical_days
 from .forecast import around_forecast as around_forecast
 from .history import read_history as read_history
+from .history_days import historical_days as historical_days
 from .onto_network import with_scenarios as with_scenarios
 from .pipeline import from_history as from_history
 from .power import pv_power as pv_power

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.days import DAY, usual_step
+from pypsa_reservefeas.scenarios.history_days import DAY, usual_step
 
 
 def days_spanned(snapshots: pd.Index, steps_per_day: int) -> int:

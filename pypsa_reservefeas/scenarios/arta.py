@@ -14,7 +14,7 @@ from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.scenarios import fit_file, gaussian
 from pypsa_reservefeas.scenarios.base_correlations import Transfer
-from pypsa_reservefeas.scenarios.days import DAY, correlations, fold, following, require_every_time
+from pypsa_reservefeas.scenarios.history_days import DAY, correlations, fold, following, require_every_time
 from pypsa_reservefeas.scenarios.marginals import Marginal, empirical, from_scipy
 from pypsa_reservefeas.scenarios.samples import as_samples, check_size
 from pypsa_reservefeas.scenarios.series_options import by_series, generator, known_series

@@ -13,7 +13,7 @@ from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios import gaussian
 from pypsa_reservefeas.scenarios.align import at_snapshots, days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
-from pypsa_reservefeas.scenarios.days import numeric, usual_step
+from pypsa_reservefeas.scenarios.history_days import numeric, usual_step
 from pypsa_reservefeas.scenarios.onto_network import check_deterministic
 from pypsa_reservefeas.scenarios.past_errors import earlier_days
 from pypsa_reservefeas.scenarios.samples import as_samples, check_size

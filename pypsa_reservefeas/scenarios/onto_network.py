@@ -10,11 +10,11 @@ import xarray as xr
 from pypsa_reservefeas.checks import choice, within
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.scenarios.align import at_snapshots
-from pypsa_reservefeas.scenarios.branching import Varying, branch
+from pypsa_reservefeas.scenarios.network_copies import Varying, branch
 from pypsa_reservefeas.scenarios.samples import MAX_VALUES, checked, names_of
 from pypsa_reservefeas.scenarios.series_options import by_series
+from pypsa_reservefeas.scenarios.series_targets import Target, Where, find_targets
 from pypsa_reservefeas.scenarios.stated_units import scale_to_mw
-from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 
 
 def with_scenarios(

@@ -16,8 +16,8 @@ from pypsa_reservefeas.io.atomic import PathLike
 from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.scenarios.align import days_spanned
 from pypsa_reservefeas.scenarios.arta import Arta
-from pypsa_reservefeas.scenarios.days import fold, historical_days, numeric
 from pypsa_reservefeas.scenarios.history import read_history
+from pypsa_reservefeas.scenarios.history_days import fold, historical_days, numeric
 from pypsa_reservefeas.scenarios.onto_network import (
     check_deterministic,
     net_load_factors,
@@ -27,8 +27,8 @@ from pypsa_reservefeas.scenarios.onto_network import (
 from pypsa_reservefeas.scenarios.reduction import reduce
 from pypsa_reservefeas.scenarios.samples import as_samples, names_of
 from pypsa_reservefeas.scenarios.series_options import by_series
+from pypsa_reservefeas.scenarios.series_targets import Target, Where, find_targets
 from pypsa_reservefeas.scenarios.stated_units import scale_to_mw
-from pypsa_reservefeas.scenarios.targets import Target, Where, find_targets
 from pypsa_reservefeas.scenarios.weather import Weather, to_power
 
 

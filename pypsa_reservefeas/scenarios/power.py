@@ -9,7 +9,7 @@ import xarray as xr
 
 from pypsa_reservefeas.checks import within
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.days import usual_step
+from pypsa_reservefeas.scenarios.history_days import usual_step
 
 STAMPS = {"start": 0.5, "middle": 0.0, "end": -0.5}
 

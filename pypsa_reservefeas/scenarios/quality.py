@@ -5,7 +5,14 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.days import DAY, Days, correlations, fold, moments, require_every_time
+from pypsa_reservefeas.scenarios.history_days import (
+    DAY,
+    Days,
+    correlations,
+    fold,
+    moments,
+    require_every_time,
+)
 from pypsa_reservefeas.scenarios.samples import checked, names_of
 from pypsa_reservefeas.scenarios.series_options import known_series
 

@@ -11,7 +11,7 @@ from plotly.subplots import make_subplots
 
 from pypsa_reservefeas.checks import whole
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.scenarios.days import moments, require_every_time
+from pypsa_reservefeas.scenarios.history_days import moments, require_every_time
 from pypsa_reservefeas.scenarios.quality import history_of, since_midnight
 from pypsa_reservefeas.scenarios.samples import checked, names_of
 from pypsa_reservefeas.scenarios.series_options import known_series

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.io.table.column_units import is_energy, megawatts, unit_in
 from pypsa_reservefeas.io.table.dates import usual_step
-from pypsa_reservefeas.io.table.units import is_energy, megawatts, unit_in
 from pypsa_reservefeas.scenarios.samples import names_of
 
 logger = logging.getLogger(__name__)

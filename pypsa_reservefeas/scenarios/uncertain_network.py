@@ -9,7 +9,7 @@ import xarray as xr
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.scenarios.onto_network import with_scenarios
 from pypsa_reservefeas.scenarios.samples import as_samples, names_of
-from pypsa_reservefeas.scenarios.targets import find_targets
+from pypsa_reservefeas.scenarios.series_targets import find_targets
 
 
 def uncertain_series(n: pypsa.Network, errors: object) -> list[str]:

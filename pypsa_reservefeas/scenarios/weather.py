@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.io.table.units import unit_in
+from pypsa_reservefeas.io.table.column_units import unit_in
 from pypsa_reservefeas.scenarios.power import pv_power, wind_power
 from pypsa_reservefeas.scenarios.series_options import known_series
 

@@ -9,12 +9,13 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem import Fleet, Problem, read_problem
-from pypsa_reservefeas.problem.data import Array, Injectors
+from pypsa_reservefeas.problem.components import Injectors
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.reserve import DIRECTIONS, Reserve
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.earlier_rows import started_from
-from pypsa_reservefeas.schedule.matching import (
+from pypsa_reservefeas.schedule.label_matching import (
     check_network,
     earlier_rows,
     match_names,

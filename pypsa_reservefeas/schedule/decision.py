@@ -10,9 +10,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, first_of, suggest
-from pypsa_reservefeas.schedule.file import read_fields, write_fields
-from pypsa_reservefeas.schedule.network import network_fields
-from pypsa_reservefeas.schedule.outcome import figure
+from pypsa_reservefeas.schedule.netcdf import read_fields, write_fields
+from pypsa_reservefeas.schedule.solved_network import network_fields
+from pypsa_reservefeas.schedule.unserved_energy import figure
 
 _BY_GENERATOR = ("status", "reserve_up", "reserve_down")
 BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh", "overload")

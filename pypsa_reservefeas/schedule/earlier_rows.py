@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.problem import Fleet, Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule import Schedule
 
 

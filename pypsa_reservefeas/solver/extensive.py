@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.flow_monitor import NO_KEYS
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.linear_maps import Sparse, vstack

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.extensive import ExtensiveForm
 from pypsa_reservefeas.solver.fixed_schedule import operate
 from pypsa_reservefeas.solver.incumbents import Incumbents

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.batch import Batch, Request
 from pypsa_reservefeas.solver.benders.stages import make_subproblems, obstacle, second_stage_bounds
 from pypsa_reservefeas.solver.benders.subproblems import SecondStageRows, Subproblems

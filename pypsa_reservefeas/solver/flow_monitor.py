@@ -13,7 +13,7 @@ import numpy as np
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import FlowLimit, Injection
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.outage_screen import worst_outages
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 from pypsa_reservefeas.solver.linear_maps import Coefficients, Sparse, diagonal, pick, selector

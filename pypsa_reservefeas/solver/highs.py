@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from pypsa_reservefeas.errors import SolverError
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.linear_maps import Sparse
 from pypsa_reservefeas.solver.state import SolveState, Stopped, Unbounded
 

@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from pypsa_reservefeas.formulation.settle import settle
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.formulation.implied_values import settle
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.scaling import Scaling
 from pypsa_reservefeas.solver.state import SolveState

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.errors import InputError, SolverError
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.extensive import ExtensiveForm
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.linear_maps import selector

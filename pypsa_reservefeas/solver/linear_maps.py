@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.formulation.algebra import Expr
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 Sparse: TypeAlias = sparse.csr_array
 CANCELLED = 1e-11  # what is left of coefficients that cancel, as a share of their row's largest

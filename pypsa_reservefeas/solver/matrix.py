@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.risk import risk_weights
 from pypsa_reservefeas.solver.flow_monitor import FlowMonitor
 from pypsa_reservefeas.solver.linear_maps import Affine, Coefficients, pick, selector, side_by_side, vstack

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pypsa_reservefeas.formulation.program import Rows
-from pypsa_reservefeas.problem.data import Array, squeezed
+from pypsa_reservefeas.problem.cubes import Array, squeezed
 from pypsa_reservefeas.solver.linear_maps import Coefficients, pick, side_by_side
 
 _LABELS = ("name", "role", "snapshot", "member")

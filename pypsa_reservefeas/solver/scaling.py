@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from pypsa_reservefeas.formulation.reach import out_of_reach, system_size
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.formulation.power_bounds import power_bound, system_size
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.linear_maps import Affine, Sparse, diagonal
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.row_set import RowSet
@@ -76,7 +76,7 @@ def _plant_columns(matrix: Matrix) -> list[Array]:
 def _limits(matrix: Matrix) -> Array:
     """A level may hold what all snapshots bring, on top of what it starts with or has to hold."""
     problem = matrix.program.problem
-    reach = out_of_reach(problem)
+    reach = power_bound(problem)
     limit = np.maximum(reach, 4 * np.maximum(matrix.lower.max(axis=0), -matrix.upper.min(axis=0)))
     for name, assets in (("StorageUnit-state_of_charge", problem.storage), ("Store-e", problem.stores)):
         levels = matrix.columns(name)

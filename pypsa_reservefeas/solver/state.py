@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_reservefeas.errors import NoScheduleError
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 Report = Callable[[float, float, float], object]
 PRECISION = 1e-8  # the relative gap below which the solvers' tolerances decide

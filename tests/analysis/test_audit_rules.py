@@ -96,7 +96,7 @@ def test_a_consumer_gives_up_reserve_by_taking_less():
     assert broken(rf.audit(n, by_hand([30], up=[14], down=[70]), NO_RESERVE)) == {("range_down", 0, "g"): 4}
 
 
-READERS = ("arrays.py", "matching.py")
+READERS = ("arrays.py", "label_matching.py")
 
 
 def test_the_audit_imports_neither_the_formulation_nor_the_solver():

@@ -6,7 +6,7 @@ import pytest
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas import analysis, defaults
-from pypsa_reservefeas.analysis.comparison import expected
+from pypsa_reservefeas.analysis.comparison import expected_network
 from pypsa_reservefeas.analysis.comparison.comparison_result import tabulate
 from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
 from pypsa_reservefeas.problem import read_problem
@@ -86,7 +86,7 @@ def test_the_expected_day_averages_columns_and_series():
     n = network(
         unit("g", {"a": 10, "b": 20}), load({"a": [0, 8], "b": [4, 0]}), probability={"a": 0.75, "b": 0.25}
     )
-    day = expected.expected_day(n)
+    day = expected_network.expected_day(n)
     assert not day.has_scenarios
     assert (day.generators.at["g", "marginal_cost"], day.loads_t.p_set["load"].tolist()) == (12.5, [1, 6])
 
@@ -95,11 +95,11 @@ def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch)
     monkeypatch.setattr(defaults, "TEST_DAYS", 3)
     n = rf.ieee24(2, seed=5)
     n.generators["redispatch_cost"] = 17.0
-    fresh = expected.fresh_days(n)
+    fresh = expected_network.fresh_days(n)
     pd.testing.assert_frame_equal(fresh.loads_t.p_set, rf.ieee24(3, seed=6).loads_t.p_set)
     assert np.all(fresh.generators["redispatch_cost"] == 17)
     n.loads_t.p_set *= 1.1
-    assert expected.fresh_days(n) is None
+    assert expected_network.fresh_days(n) is None
 
 
 def test_a_risk_preference_judges_by_the_risk_adjusted_cost():

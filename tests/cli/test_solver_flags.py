@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 from pypsa_reservefeas.cli import cluster
-from pypsa_reservefeas.cli.study import Study
+from pypsa_reservefeas.cli.study_options import Study
 
 PLAIN = "--no-report", "--json", "--quiet", "--gap", "0"
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from pypsa_reservefeas import InputError, Reserve
-from pypsa_reservefeas.cli.inputs.values import KEYS
-from pypsa_reservefeas.cli.study import Study
+from pypsa_reservefeas.cli.inputs.option_values import KEYS
+from pypsa_reservefeas.cli.study_options import Study
 from pypsa_reservefeas.rules import Rules
 from tests.report.grid import HOURS
 

@@ -8,7 +8,7 @@ import pytest
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.problem import attributes, beyond_problem, read_problem
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.rules import Rules
 from tests.model.build import battery, line, link, load, network, part, plant, unit
 from tests.model.worked import solve

@@ -6,7 +6,7 @@ import pytest
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.cli import main
-from pypsa_reservefeas.cli.study import Study
+from pypsa_reservefeas.cli.study_options import Study
 from tests.model.build import battery, load, part, plant, times
 from tests.model.worked import case, exactly, up
 

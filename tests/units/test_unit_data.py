@@ -12,7 +12,7 @@ import pypsa_reservefeas as rf
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem import read_problem
-from pypsa_reservefeas.scenarios.branching import branch
+from pypsa_reservefeas.scenarios.network_copies import branch
 from tests.model.build import load, network, plant, times
 from tests.model.worked import exactly, optimize, up
 from tests.units import unit_cases as u

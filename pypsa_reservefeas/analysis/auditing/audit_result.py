@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing.findings import COLUMNS, lagged
-from pypsa_reservefeas.analysis.auditing.limits import CAUSES
-from pypsa_reservefeas.analysis.auditing.units import Envelope
+from pypsa_reservefeas.analysis.auditing.reserve_limits import CAUSES
+from pypsa_reservefeas.analysis.auditing.unit_limits import Envelope
 from pypsa_reservefeas.analysis.display import Result
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.schedule.arrays import Plan

@@ -8,17 +8,17 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas import checks, defaults
-from pypsa_reservefeas.analysis.auditing import day_ahead
+from pypsa_reservefeas.analysis.auditing import day_ahead_checks
 from pypsa_reservefeas.analysis.auditing.audit_result import Audit
-from pypsa_reservefeas.analysis.auditing.energy import check_budgets
+from pypsa_reservefeas.analysis.auditing.energy_checks import check_budgets
 from pypsa_reservefeas.analysis.auditing.findings import Excess, violations
-from pypsa_reservefeas.analysis.auditing.limits import reserves_of
-from pypsa_reservefeas.analysis.auditing.providers import limits_of
-from pypsa_reservefeas.analysis.auditing.real_time import check_solution
-from pypsa_reservefeas.analysis.auditing.room import with_room_held
+from pypsa_reservefeas.analysis.auditing.provider_limits import limits_of
+from pypsa_reservefeas.analysis.auditing.reserve_limits import reserves_of
+from pypsa_reservefeas.analysis.auditing.reserve_room import with_room_held
+from pypsa_reservefeas.analysis.auditing.scenario_checks import check_solution
 from pypsa_reservefeas.analysis.auditing.scheduled_balance import check_scheduled_balance, why_unbalanced
-from pypsa_reservefeas.analysis.auditing.solution import Solution, find_solution
-from pypsa_reservefeas.analysis.auditing.stranded import Grid
+from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution, find_solution
+from pypsa_reservefeas.analysis.auditing.stranded_reserve import Grid
 from pypsa_reservefeas.analysis.auditing.undeliverable import undeliverable_table, withdrawn
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
@@ -55,10 +55,12 @@ def audit(
         for holding in plan.holdings
     ]
     held = with_room_held(plan, solution, schedule.unstated)
-    needed = {product.name: day_ahead.requirement(held, product, solution) for product in problem.products}
+    needed = {
+        product.name: day_ahead_checks.requirement(held, product, solution) for product in problem.products
+    }
     missing = {name: needed[name] - held.held(name)[0, :, 0] for name in needed}
     excesses = [_excesses(plan, solution, grid)]
-    excesses += [day_ahead.check_requirement(held, product, solution) for product in problem.products]
+    excesses += [day_ahead_checks.check_requirement(held, product, solution) for product in problem.products]
     unbalanced = "" if solution else why_unbalanced(n, plan, schedule)
     if not solution and not unbalanced:
         excesses.append(iter([check_scheduled_balance(plan, tolerance)]))
@@ -84,13 +86,13 @@ def audit(
 
 def _excesses(plan: Plan, solution: Solution | None, grid: Grid) -> Iterator[Excess]:
     for holding in plan.holdings[:2]:
-        yield from day_ahead.check_commitment(holding)
+        yield from day_ahead_checks.check_commitment(holding)
     for holding in plan.holdings:
         for limit in limits_of(plan, holding, solution, redispatched=True):
             excess = limit.used(reserves_of(holding)) - limit.room
             yield Excess(limit.rule, holding.assets.component, holding.assets.names, excess)
-        yield from day_ahead.check_holdings(plan, holding)
-    yield from day_ahead.check_plants(plan, solution)
+        yield from day_ahead_checks.check_holdings(plan, holding)
+    yield from day_ahead_checks.check_plants(plan, solution)
     yield from check_budgets(plan, solution)
     for product in plan.problem.products:
         if solution and product.option.deliverable:

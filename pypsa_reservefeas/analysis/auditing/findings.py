@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 RULES = {
     "status": "A unit is neither on nor off.",

@@ -10,12 +10,12 @@ import pypsa
 from scipy import sparse
 
 from pypsa_reservefeas.analysis.auditing.findings import lagged
-from pypsa_reservefeas.analysis.auditing.limits import KINDS, Limit
-from pypsa_reservefeas.analysis.auditing.providers import limits_of
-from pypsa_reservefeas.analysis.auditing.solution import find_solution
+from pypsa_reservefeas.analysis.auditing.provider_limits import limits_of
+from pypsa_reservefeas.analysis.auditing.reserve_limits import KINDS, Limit
+from pypsa_reservefeas.analysis.auditing.solved_scenarios import find_solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import solve_lp
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
 from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan
 

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
-from pypsa_reservefeas.analysis.auditing.limits import CAUSES, KINDS, Limit, reserves_of
+from pypsa_reservefeas.analysis.auditing.reserve_limits import CAUSES, KINDS, Limit, reserves_of
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule.arrays import Holding
 
 NOISE = 1e-7

@@ -22,20 +22,20 @@ from pypsa_reservefeas.analysis.comparison.comparison_result import (
     in_money,
     tabulate,
 )
-from pypsa_reservefeas.analysis.comparison.expected import expected_day, fresh_days
+from pypsa_reservefeas.analysis.comparison.expected_network import expected_day, fresh_days
 from pypsa_reservefeas.analysis.comparison.foresight import foresee
 from pypsa_reservefeas.analysis.comparison.stock_pypsa import solve_stock
 from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.evaluation import Evaluation, evaluate
+from pypsa_reservefeas.analysis.serial_solves import uninterrupted
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
-from pypsa_reservefeas.analysis.solving import uninterrupted
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError
 from pypsa_reservefeas.problem import Problem, check_solvable, read_problem
 from pypsa_reservefeas.problem.risk import risk_weights
 from pypsa_reservefeas.rules import LEVELS, Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import read_plan
-from pypsa_reservefeas.schedule.matching import check_network, check_same_system, plain_rules
+from pypsa_reservefeas.schedule.label_matching import check_network, check_same_system, plain_rules
 
 logger = logging.getLogger(__name__)
 GAP = defaults.GAP

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing import Audit
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.evaluation.result import Evaluation, mean_interval
+from pypsa_reservefeas.analysis.evaluation.evaluation_result import Evaluation, mean_interval
 from pypsa_reservefeas.schedule import Schedule
 
 CASES = {

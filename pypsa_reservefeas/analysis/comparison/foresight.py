@@ -11,9 +11,9 @@ from typing import Any
 import pypsa
 
 from pypsa_reservefeas import api, hook
-from pypsa_reservefeas.analysis.comparison.expected import scenario_alone
-from pypsa_reservefeas.analysis.slicing import take_scenarios
-from pypsa_reservefeas.analysis.solving import solve_program
+from pypsa_reservefeas.analysis.comparison.expected_network import scenario_alone
+from pypsa_reservefeas.analysis.scenario_slices import take_scenarios
+from pypsa_reservefeas.analysis.serial_solves import solve_program
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem import Problem, beyond_problem, read_problem
 from pypsa_reservefeas.rules import Rules
@@ -22,7 +22,7 @@ from pypsa_reservefeas.schedule import Schedule
 
 def foresee(n: pypsa.Network, rules: Rules, gap: float, time_limit: float, client: Any) -> Iterator[Schedule]:
     """Yield each scenario's own schedule, in order, without the log lines and warnings for each."""
-    quiet = {"solver": logging.WARNING, "schedule.outcome": logging.ERROR}
+    quiet = {"solver": logging.WARNING, "schedule.unserved_energy": logging.ERROR}
     logs = {logging.getLogger(f"pypsa_reservefeas.{name}"): least for name, least in quiet.items()}
     levels = {log: log.level for log in logs}
     for log, least in logs.items():

@@ -14,7 +14,7 @@ from pypsa_reservefeas import hook
 from pypsa_reservefeas.analysis.comparison.stock_units import fix_status, write_curves
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Fleet, Problem, Product, read_problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule import Schedule
 
 SHEDDING = " (shedding)"

@@ -6,9 +6,9 @@ import pypsa
 import xarray as xr
 
 from pypsa_reservefeas.problem import Fleet, Problem
-from pypsa_reservefeas.problem.curves import COST
-from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.steps import price_at
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.price_steps import price_at
+from pypsa_reservefeas.problem.read_curves import COST
 
 
 def write_curves(n: pypsa.Network, problem: Problem, fleet: Fleet) -> None:

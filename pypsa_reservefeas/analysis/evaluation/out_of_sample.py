@@ -16,19 +16,19 @@ import pypsa
 
 from pypsa_reservefeas import checks
 from pypsa_reservefeas.analysis.display import Progress, tracking
-from pypsa_reservefeas.analysis.evaluation.result import Evaluation
+from pypsa_reservefeas.analysis.evaluation.evaluation_result import Evaluation
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial
 from pypsa_reservefeas.analysis.evaluation.tally import Tally, tally
+from pypsa_reservefeas.analysis.scenario_slices import take_scenarios
 from pypsa_reservefeas.analysis.settled import check_complete, check_restated, shortfall_steps
-from pypsa_reservefeas.analysis.slicing import take_scenarios
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.carriers import renewable_plants
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
-from pypsa_reservefeas.schedule.matching import check_network
-from pypsa_reservefeas.schedule.outcome import warn_of
+from pypsa_reservefeas.schedule.label_matching import check_network
+from pypsa_reservefeas.schedule.unserved_energy import warn_of
 
 logger = logging.getLogger(__name__)
 CELLS = 1_000_000  # variables and rows in one batch, each of which takes some 200 bytes

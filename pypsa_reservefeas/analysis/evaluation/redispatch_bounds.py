@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.segments import curve_cost
 from pypsa_reservefeas.schedule.arrays import Plan
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver import Matrix, respond
 
 SPILLED = 1e-6

@@ -11,9 +11,9 @@ from pypsa_reservefeas.formulation.algebra import Expr, Relation, times
 from pypsa_reservefeas.formulation.program import Rows
 from pypsa_reservefeas.formulation.units import earlier, unit_limits
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
-from pypsa_reservefeas.schedule.day_ahead import day_ahead_values
+from pypsa_reservefeas.schedule.first_stage_values import day_ahead_values
 from pypsa_reservefeas.solver.matrix import Matrix, flatten
 
 RANGES = re.compile(r"(Generator|Link)-reserve-(range|outage)")

@@ -4,14 +4,14 @@ import numpy as np
 import pypsa
 
 from pypsa_reservefeas import checks, hook
-from pypsa_reservefeas.analysis.auditing.solution import find_solution
+from pypsa_reservefeas.analysis.auditing.solved_scenarios import find_solution
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.course import Course, Results, read_results
-from pypsa_reservefeas.problem.state import is_ramped, write_state
+from pypsa_reservefeas.problem.end_state import is_ramped, write_state
+from pypsa_reservefeas.problem.trajectory import Course, Results, read_results
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
-from pypsa_reservefeas.schedule.matching import check_network
+from pypsa_reservefeas.schedule.label_matching import check_network
 
 
 def carry_over(

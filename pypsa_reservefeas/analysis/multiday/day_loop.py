@@ -9,16 +9,16 @@ import pypsa
 from pypsa_reservefeas import api, checks, defaults, hook
 from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.multiday.carried_state import has_budgets, read_course
-from pypsa_reservefeas.analysis.multiday.cutting import Cut
-from pypsa_reservefeas.analysis.multiday.joining import binding_part, join_days
+from pypsa_reservefeas.analysis.multiday.join_days import binding_part, join_days
 from pypsa_reservefeas.analysis.multiday.saved_days import SavedDay, is_version_1
-from pypsa_reservefeas.analysis.solving import uninterrupted
+from pypsa_reservefeas.analysis.multiday.split_days import Cut
+from pypsa_reservefeas.analysis.serial_solves import uninterrupted
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Problem, beyond_problem, read_problem
-from pypsa_reservefeas.problem.state import write_state
+from pypsa_reservefeas.problem.end_state import write_state
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.matching import check_network, plain_rules
+from pypsa_reservefeas.schedule.label_matching import check_network, plain_rules
 
 
 class Day(NamedTuple):

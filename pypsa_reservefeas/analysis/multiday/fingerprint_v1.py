@@ -16,8 +16,8 @@ from pypsa_reservefeas import hook
 from pypsa_reservefeas.analysis.multiday.fingerprint import hash_json, hash_numbers
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Problem, read_problem
+from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.power_flow import PowerFlow
-from pypsa_reservefeas.problem.table import Table
 from pypsa_reservefeas.rules import Rules
 
 _OPTIONS = ("level", "lookahead", "reserves", "redispatch_cost", "shedding_cost", "firm_renewables")

@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.analysis.simulation.equipment import labels
-from pypsa_reservefeas.analysis.simulation.real_time import RealTime
-from pypsa_reservefeas.analysis.simulation.state import State
+from pypsa_reservefeas.analysis.simulation.operating_state import State
+from pypsa_reservefeas.analysis.simulation.real_time_dispatch import RealTime
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import replacing
 from pypsa_reservefeas.schedule import Schedule

@@ -10,10 +10,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pypsa_reservefeas.analysis.simulation.conditions import Conditions
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs, at_buses
+from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions
 from pypsa_reservefeas.errors import SolverError
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 
 EARLY_TARGETS = 0.05  # the weight of a storage target before the last step, against 1 in it

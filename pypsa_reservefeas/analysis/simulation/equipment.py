@@ -13,8 +13,9 @@ from scipy import sparse
 
 from pypsa_reservefeas.formulation.algebra import times
 from pypsa_reservefeas.problem import Fleet, Problem
-from pypsa_reservefeas.problem.data import Array, Assets
-from pypsa_reservefeas.problem.steps import price_at
+from pypsa_reservefeas.problem.components import Assets
+from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.price_steps import price_at
 
 
 def joined(problem: Problem, parts: Sequence[Any], value: Callable[[Any], Any]) -> Array:

@@ -9,10 +9,10 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas import checks
-from pypsa_reservefeas.analysis.simulation.timeline import HOUR
+from pypsa_reservefeas.analysis.simulation.time_steps import HOUR
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.data import Array
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.cubes import Array
 
 COLUMNS = ["unit", "start", "hours"]
 

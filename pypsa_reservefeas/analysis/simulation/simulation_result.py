@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.simulation.day_loop import COSTS, Run
 from pypsa_reservefeas.analysis.simulation.day_record import DayRecord
 from pypsa_reservefeas.analysis.simulation.events import find_events
-from pypsa_reservefeas.analysis.simulation.verification import verify
+from pypsa_reservefeas.analysis.simulation.simulation_checks import verify
+from pypsa_reservefeas.analysis.simulation.simulation_loop import COSTS, Run
 from pypsa_reservefeas.defaults import TOLERANCE_MW
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.outcome import figure
+from pypsa_reservefeas.schedule.unserved_energy import figure
 
 HEADLINE = ["cost", "unserved_mwh", "curtailed_mwh", "reserve_called_mwh", "reserve_undelivered_mwh"]
 

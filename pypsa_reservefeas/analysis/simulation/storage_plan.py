@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pypsa_reservefeas.analysis.simulation.conditions import Conditions
 from pypsa_reservefeas.analysis.simulation.dispatch_model import DispatchModel, Limits
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
-from pypsa_reservefeas.analysis.simulation.promise import Promise
-from pypsa_reservefeas.analysis.simulation.state import State
-from pypsa_reservefeas.analysis.simulation.switching import Reach, project, steps_until
+from pypsa_reservefeas.analysis.simulation.operating_state import State
+from pypsa_reservefeas.analysis.simulation.output_limits import Reach, project, steps_until
+from pypsa_reservefeas.analysis.simulation.promised_reserve import Promise
+from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 
 def planned_levels(

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from pypsa_reservefeas.cli.inputs.csv_table import TITLE_ROWS
 from pypsa_reservefeas.cli.outputs import as_text as spreadsheet_text
-from pypsa_reservefeas.io.table.layout import Row, as_text, kind
-from pypsa_reservefeas.io.table.units import without_unit
+from pypsa_reservefeas.io.table.column_units import without_unit
+from pypsa_reservefeas.io.table.table_layout import Row, as_text, kind
 
 
 class Names:

@@ -12,16 +12,16 @@ import pandas as pd
 
 from pypsa_reservefeas.cli.inputs.csv_table import TRUTH, refuse_repeats
 from pypsa_reservefeas.cli.inputs.known_names import Names, locate_names
-from pypsa_reservefeas.cli.inputs.times import date_readings, dates, row_order
+from pypsa_reservefeas.cli.inputs.snapshot_labels import date_readings, dates, row_order
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.io.table.body import Body, Source, read_body
-from pypsa_reservefeas.io.table.columns import time_columns
-from pypsa_reservefeas.io.table.conventions import read_conventions
+from pypsa_reservefeas.io.table.column_units import megawatts, stated_unit, unit_in
 from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.io.table.headers import SUMMARY, role
-from pypsa_reservefeas.io.table.layout import Layout, Row, layout_under
-from pypsa_reservefeas.io.table.sources import first_rows, open_table
-from pypsa_reservefeas.io.table.units import megawatts, stated_unit, unit_in
+from pypsa_reservefeas.io.table.table_conventions import read_conventions
+from pypsa_reservefeas.io.table.table_layout import Layout, Row, layout_under
+from pypsa_reservefeas.io.table.table_rows import Body, Source, read_body
+from pypsa_reservefeas.io.table.table_sources import first_rows, open_table
+from pypsa_reservefeas.io.table.time_columns import time_columns
 
 logger = logging.getLogger(__name__)
 _QUANTITIES = {

@@ -12,7 +12,7 @@ import xarray as xr
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_folder import rewrite
 from pypsa_reservefeas.errors import InputError, first_of
-from pypsa_reservefeas.schedule.file import FORMAT
+from pypsa_reservefeas.schedule.netcdf import FORMAT
 
 
 def read_network(path: Path, dialect: Dialect | None = None) -> pypsa.Network:

@@ -21,7 +21,7 @@ from pypsa_reservefeas.cli.inputs.csv_table import (
     refuse_repeats,
     settle_decimals,
 )
-from pypsa_reservefeas.cli.inputs.times import dates, row_order
+from pypsa_reservefeas.cli.inputs.snapshot_labels import dates, row_order
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.numbers import readings
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa_reservefeas.analysis.simulation.outages import COLUMNS
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect, Grid, settle_decimals
 from pypsa_reservefeas.cli.inputs.known_names import Names
-from pypsa_reservefeas.cli.inputs.times import dates
+from pypsa_reservefeas.cli.inputs.snapshot_labels import dates
 from pypsa_reservefeas.errors import InputError, first_of, suggest
 
 

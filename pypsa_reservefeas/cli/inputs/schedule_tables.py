@@ -18,7 +18,7 @@ from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.problem.providers import HOLDERS
 from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.matching import IDLE, spare_columns, spare_note
+from pypsa_reservefeas.schedule.label_matching import IDLE, spare_columns, spare_note
 
 logger = logging.getLogger(__name__)
 TABLES = ("status", "dispatch", "reserve_up", "reserve_down", "held", "link_status", "shortfall")

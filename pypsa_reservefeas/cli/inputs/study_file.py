@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_reservefeas.cli.inputs.values import KEYS, clean
+from pypsa_reservefeas.cli.inputs.option_values import KEYS, clean
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.text import TextFile
 from pypsa_reservefeas.reserve import Reserve

@@ -9,7 +9,7 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
 from pypsa_reservefeas.cli.jobs.schedule_source import Source
 from pypsa_reservefeas.report.pages.audit_page import audit_page
-from pypsa_reservefeas.schedule.matching import covered
+from pypsa_reservefeas.schedule.label_matching import covered
 
 TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable", "overloads")
 

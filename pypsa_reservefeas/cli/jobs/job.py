@@ -19,9 +19,9 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
-from pypsa_reservefeas.cli.study import Study
+from pypsa_reservefeas.cli.study_options import Study
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.io.cases.formats import RTS_GMLC, case_format
+from pypsa_reservefeas.io.cases.case_formats import RTS_GMLC, case_format
 from pypsa_reservefeas.report import html, terminal
 from pypsa_reservefeas.report.page import Page
 from pypsa_reservefeas.rules import Rules

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from pypsa_reservefeas import analysis, defaults, hook
-from pypsa_reservefeas.analysis.operation import operation
+from pypsa_reservefeas.analysis.lines_and_prices import operation
 from pypsa_reservefeas.api import ReserveFeasibility, solve
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit

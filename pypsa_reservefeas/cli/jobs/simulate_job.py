@@ -7,8 +7,8 @@ from typing import Any
 import pypsa
 
 from pypsa_reservefeas import analysis
-from pypsa_reservefeas.analysis.simulation.study import GAP, WINDOW
-from pypsa_reservefeas.analysis.simulation.timeline import Timeline
+from pypsa_reservefeas.analysis.simulation.simulate_policies import GAP, WINDOW
+from pypsa_reservefeas.analysis.simulation.time_steps import Timeline
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.cli.inputs.outage_table import read_outages

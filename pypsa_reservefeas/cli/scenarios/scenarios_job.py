@@ -17,7 +17,7 @@ from pypsa_reservefeas.cli.scenarios import scenarios_flags as f
 from pypsa_reservefeas.cli.scenarios.scenarios_page import page_of
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import replacing
-from pypsa_reservefeas.io.cases.formats import case_format
+from pypsa_reservefeas.io.cases.case_formats import case_format
 from pypsa_reservefeas.io.text import first_bytes
 from pypsa_reservefeas.report import html
 from pypsa_reservefeas.scenarios.arta import Arta

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.io.cases.contents import read_text
+from pypsa_reservefeas.io.cases.case_contents import read_text
 
 
 class Record:

@@ -9,7 +9,13 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError
-from pypsa_reservefeas.io.cases.contents import FREE_REDISPATCH, Contents, add_carriers, add_rows, read_text
+from pypsa_reservefeas.io.cases.case_contents import (
+    FREE_REDISPATCH,
+    Contents,
+    add_carriers,
+    add_rows,
+    read_text,
+)
 from pypsa_reservefeas.io.cases.matlab import Field, read_fields
 from pypsa_reservefeas.io.cases.matpower_costs import SEGMENTS, cost_columns, is_cubic
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.io.cases.costs import Point, convex_hull, curve_columns
+from pypsa_reservefeas.io.cases.case_costs import Point, convex_hull, curve_columns
 
 PIECEWISE, POLYNOMIAL = 1, 2
 ROUNDING = 1e-6  # a dent in a curve of this share of its cost comes from the digits that were written

@@ -10,8 +10,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
-from pypsa_reservefeas.io.cases.contents import FREE_REDISPATCH, Contents, add_carriers, add_rows
-from pypsa_reservefeas.io.cases.costs import convex_hull, curve_columns, start_columns
+from pypsa_reservefeas.io.cases.case_contents import FREE_REDISPATCH, Contents, add_carriers, add_rows
+from pypsa_reservefeas.io.cases.case_costs import convex_hull, curve_columns, start_columns
 from pypsa_reservefeas.io.cases.json_record import Record
 from pypsa_reservefeas.reserve import Reserve
 

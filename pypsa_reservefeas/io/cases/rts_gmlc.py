@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.io.cases.contents import FREE_REDISPATCH, Contents, add_carriers, add_rows
+from pypsa_reservefeas.io.cases.case_contents import FREE_REDISPATCH, Contents, add_carriers, add_rows
 from pypsa_reservefeas.io.cases.rts_series import DAY, DAY_AHEAD, REAL_TIME, STEPS, Key, Series
 from pypsa_reservefeas.io.cases.rts_tables import Folder, label
 from pypsa_reservefeas.io.cases.rts_units import read_units

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.errors import InputError, first_of, suggest
-from pypsa_reservefeas.io.cases.formats import find
+from pypsa_reservefeas.io.cases.case_formats import find
 from pypsa_reservefeas.io.numbers import find_decimal, to_numbers
 from pypsa_reservefeas.io.text import TextFile
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.io.cases.costs import convex_hull, curve_columns, start_columns
+from pypsa_reservefeas.io.cases.case_costs import convex_hull, curve_columns, start_columns
 from pypsa_reservefeas.io.cases.rts_tables import Table
 
 Rows = dict[str, dict[str, Any]]

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.io.table.body import Body
 from pypsa_reservefeas.io.table.dates import LABELLED_HOUR
+from pypsa_reservefeas.io.table.table_rows import Body
 
 HOUR, DAY = 3600, 86400
 

@@ -37,7 +37,7 @@ from pypsa_reservefeas.report.pages.sections import (
 
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis.comparison import Comparison
-    from pypsa_reservefeas.analysis.operation import Operation
+    from pypsa_reservefeas.analysis.lines_and_prices import Operation
 
 CASE: Columns = {"label": ("Case", str)}
 COSTS: Columns = {

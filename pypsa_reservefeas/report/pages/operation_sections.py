@@ -10,7 +10,7 @@ from pypsa_reservefeas.report.plot import operation_plots
 from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.operation import Operation
+    from pypsa_reservefeas.analysis.lines_and_prices import Operation
 
 MOST_LINES = 10
 LINES: Columns = {

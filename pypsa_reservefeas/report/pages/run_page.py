@@ -39,7 +39,7 @@ from pypsa_reservefeas.schedule import Schedule
 
 if TYPE_CHECKING:
     from pypsa_reservefeas.analysis import Audit
-    from pypsa_reservefeas.analysis.operation import Operation
+    from pypsa_reservefeas.analysis.lines_and_prices import Operation
 
 WIDEST_STRIP = 48
 UNIT_COLUMNS: Columns = {

@@ -7,7 +7,7 @@ import pypsa
 from matplotlib.colors import is_color_like, to_hex, to_rgb
 
 from pypsa_reservefeas.errors import InputError, suggest
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
 
 DISTINCT = (
     *("#3b6ea5", "#e08a3c", "#3f8f6b", "#8e6bb0", "#a6761d", "#d98cae", "#24405f", "#93b556"),

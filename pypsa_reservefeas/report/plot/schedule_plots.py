@@ -9,7 +9,7 @@ import pypsa
 
 from pypsa_reservefeas.problem import read_problem
 from pypsa_reservefeas.problem.carriers import electric_buses
-from pypsa_reservefeas.problem.table import Table
+from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.report.plot.colours import Look, Looks
 from pypsa_reservefeas.report.plot.style import RULE, figure, note, over_time, step, steps, text, times
 from pypsa_reservefeas.report.totals import by_asset

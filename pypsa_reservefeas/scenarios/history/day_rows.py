@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_reservefeas.io.table.body import Body
 from pypsa_reservefeas.io.table.dates import LABELLED_HOUR, split
+from pypsa_reservefeas.io.table.table_rows import Body
 
 logger = logging.getLogger(__name__)
 NAME = "value"

@@ -10,18 +10,18 @@ import pandas as pd
 from pypsa_reservefeas.checks import choice, within
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.io.atomic import PathLike
-from pypsa_reservefeas.io.table.body import Body, Source, check_size, read_body
-from pypsa_reservefeas.io.table.columns import label_columns, series_columns, time_columns
-from pypsa_reservefeas.io.table.conventions import Conventions, read_conventions
-from pypsa_reservefeas.io.table.layout import Layout, find_layout
-from pypsa_reservefeas.io.table.sources import first_rows, open_table
-from pypsa_reservefeas.io.table.stacks import find_stacks
-from pypsa_reservefeas.io.table.stamps import read_stamps
-from pypsa_reservefeas.io.table.units import megawatts, stated_unit, unit_in
-from pypsa_reservefeas.io.table.zones import check_timezone, place
+from pypsa_reservefeas.io.table.column_units import megawatts, stated_unit, unit_in
+from pypsa_reservefeas.io.table.long_tables import find_stacks
+from pypsa_reservefeas.io.table.table_conventions import Conventions, read_conventions
+from pypsa_reservefeas.io.table.table_layout import Layout, find_layout
+from pypsa_reservefeas.io.table.table_rows import Body, Source, check_size, read_body
+from pypsa_reservefeas.io.table.table_sources import first_rows, open_table
+from pypsa_reservefeas.io.table.time_columns import label_columns, series_columns, time_columns
+from pypsa_reservefeas.io.table.time_zones import check_timezone, place
+from pypsa_reservefeas.io.table.timestamps import read_stamps
 from pypsa_reservefeas.scenarios.history.day_rows import unstack
-from pypsa_reservefeas.scenarios.history.timeline import in_order, without_gaps
-from pypsa_reservefeas.scenarios.history.unfilled import without_empty_series
+from pypsa_reservefeas.scenarios.history.empty_rows import without_empty_series
+from pypsa_reservefeas.scenarios.history.regular_timeline import in_order, without_gaps
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pypsa_reservefeas.errors import SolverError
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.cuts import Lagrangian, lagrangian
 from pypsa_reservefeas.solver.benders.merit_order import MeritOrder
 from pypsa_reservefeas.solver.benders.scenario_dispatch import TOLERANCE, ScenarioDispatch, WarmStart

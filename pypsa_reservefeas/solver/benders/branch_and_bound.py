@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.branching_sets import rounded
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
 from pypsa_reservefeas.solver.benders.heuristics import round_units

@@ -6,7 +6,7 @@ bound.
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.linear_maps import Sparse, vstack
 

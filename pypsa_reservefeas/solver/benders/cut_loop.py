@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.batch import Outcome
 from pypsa_reservefeas.solver.benders.branching_sets import BranchingSets
 from pypsa_reservefeas.solver.benders.master import Master

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.branching_sets import WHOLE
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
 from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis

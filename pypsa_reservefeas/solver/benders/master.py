@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.restricted_master import NONE, RestrictedMaster
 from pypsa_reservefeas.solver.benders.stages import Stages
 from pypsa_reservefeas.solver.benders.unit_pricing import UnitBlocks, UnitPricing

@@ -6,7 +6,7 @@ battery's reserve from feasibility cuts, one snapshot at a time.
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.linear_maps import selector, shifted
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.subproblems import SecondStageRows
 
 

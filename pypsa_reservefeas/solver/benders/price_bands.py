@@ -5,7 +5,7 @@ Any choice gives a valid bound. These aim at the fewest rows and columns that lo
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 
 MOST_BANDS = 40
 MOST_STEPS = 64  # of a band, so that the master's size doesn't grow with the scenarios

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.cuts import lagrangian
 from pypsa_reservefeas.solver.benders.master import Master, Prices
 from pypsa_reservefeas.solver.benders.merit_order import MeritOrder

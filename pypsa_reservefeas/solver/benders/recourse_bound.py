@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.batch import Outcome, Request
 from pypsa_reservefeas.solver.benders.cuts import Cuts, Lagrangian
 from pypsa_reservefeas.solver.benders.master import Master

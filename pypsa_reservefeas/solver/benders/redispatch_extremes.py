@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.linear_maps import Sparse, diagonal, row_of_terms, selector, shifted, vstack
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.row_set import RowSet

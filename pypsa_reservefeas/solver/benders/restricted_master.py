@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.highs import Basis, Lp
 from pypsa_reservefeas.solver.linear_maps import Sparse, selector, shifted, vstack
 from pypsa_reservefeas.solver.state import SolveState

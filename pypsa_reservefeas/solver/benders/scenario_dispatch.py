@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.errors import SolverError
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.merit_order import MeritOrder
 from pypsa_reservefeas.solver.benders.subproblems import SecondStageRows, Subproblems
 from pypsa_reservefeas.solver.flow_monitor import NO_KEYS

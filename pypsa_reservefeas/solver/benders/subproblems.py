@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.flow_monitor import FlowMonitor
 from pypsa_reservefeas.solver.linear_maps import (
     Affine,

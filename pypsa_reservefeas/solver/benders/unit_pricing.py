@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.stages import Stages
 from pypsa_reservefeas.solver.highs import Lp
 from pypsa_reservefeas.solver.linear_maps import by_row

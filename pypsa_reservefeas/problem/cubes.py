@@ -1,0 +1,20 @@
+"""The arrays that hold a problem.
+
+An array with three axes, a cube, is (scenario, snapshot, name). The first two have length 1 where nothing
+varies along them, so cubes broadcast against each other. An array with one axis has an entry for each name.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def squeezed(cube: Array) -> Array:
+    """Return the cube with length 1 along scenarios, and along snapshots, where nothing varies."""
+    for first in (np.s_[:1], np.s_[:, :1]):
+        if np.array_equal(cube, np.broadcast_to(cube[first], cube.shape), equal_nan=True):
+            cube = cube[first]
+    return cube

@@ -1,0 +1,105 @@
+"""What goes unserved or unused under a schedule, and the warnings about it."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from pypsa_reservefeas.formulation import Program
+from pypsa_reservefeas.formulation.algebra import times
+from pypsa_reservefeas.problem.carriers import renewable_plants
+from pypsa_reservefeas.problem.cubes import Array
+
+logger = logging.getLogger(__name__)
+NOISE = 1e-5  # MW
+_WARNINGS = {"shed": "Load is shed", "spilled": "Power is spilled"}
+_OVERLOADS = ("Line-overload", "Transformer-overload", "Interface-overload")
+
+
+def expected_mwh(
+    program: Program, values: Array, shortfall: pd.DataFrame, overload: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the MWh shed, spilled, curtailed, missing of reserve and of overload, and warn of them."""
+    problem = program.problem
+    hours = problem.hours[0, :, 0]
+
+    def total(name: str) -> Array:
+        block = program.variables.get(name)
+        return np.zeros((len(values), len(hours))) if block is None else values[:, block.cols].sum(axis=2)
+
+    power = {
+        "shed": total("Load-shed"),
+        "spilled": total("Bus-spill") + total("StorageUnit-spill"),
+        "curtailed": _curtailed(program, values),
+    }
+    energy = {kind: np.where(mw > NOISE, mw, 0.0) * hours for kind, mw in power.items()}
+    for kind in _WARNINGS:
+        warn_of(kind, energy[kind], problem.probability, problem.snapshots)
+    for product, mw in shortfall.items():
+        warn_of_shortfall(str(product), mw, hours)
+    expected = {kind: problem.probability @ mwh for kind, mwh in energy.items()}
+    missing = shortfall.reindex(problem.snapshots).sum(axis=1).to_numpy(dtype=float)
+    expected["shortfall"] = missing * hours
+    if any(name in program.variables for name in _OVERLOADS):
+        expected["overload"] = overload.to_numpy().sum(axis=1) * hours
+        warn_of_overload(overload, hours)
+    return pd.DataFrame(expected, problem.snapshots)
+
+
+def overloads(program: Program, values: Array) -> tuple[list[str], Array]:
+    """Return the branches and interfaces with a soft limit, and their overload by scenario and snapshot."""
+    blocks = [program.variables[name] for name in _OVERLOADS if name in program.variables]
+    labels = [f"{block.name.partition('-')[0]} {name}" for block in blocks for name in block.names]
+    mw = values[:, np.hstack([np.zeros((len(program.problem.snapshots), 0), int), *(b.cols for b in blocks)])]
+    return labels, np.where(mw > NOISE, mw, 0.0)
+
+
+def expected_overload(program: Program, values: Array) -> pd.DataFrame:
+    """Return the mean MW by snapshot, with a column for each branch or interface that has any."""
+    labels, mw = overloads(program, values)
+    mean = pd.DataFrame(np.tensordot(program.problem.probability, mw, 1), program.problem.snapshots, labels)
+    return mean.loc[:, mean.any()]
+
+
+def warn_of_overload(overload: pd.DataFrame, hours: Array) -> None:
+    if len(mwh := hours @ overload):
+        message = "Flows exceed %d of their limits by %s MWh on average, most of all on %s."
+        logger.warning(message, len(mwh), figure(mwh.sum()), mwh.idxmax())
+
+
+def warn_of(kind: str, mwh: Array, probability: Array, snapshots: pd.Index) -> None:
+    """Warn of energy that is "shed" or "spilled", given as (scenario, snapshot)."""
+    by_snapshot, by_scenario = probability @ mwh, mwh.sum(axis=1)[probability > 0]
+    if not by_snapshot.any():
+        return
+    spread = ""
+    if len(by_scenario) > 1:
+        spread = (
+            f" on average, in {np.count_nonzero(by_scenario)} of {len(by_scenario)} scenarios "
+            f"and {figure(by_scenario.max())} MWh in the worst"
+        )
+    amount, worst = figure(by_snapshot.sum()), snapshots[by_snapshot.argmax()]
+    logger.warning("%s: %s MWh%s, most of all at %s.", _WARNINGS[kind], amount, spread, worst)
+
+
+def warn_of_shortfall(product: str, mw: pd.Series, hours: Array) -> None:
+    if count := int((mw > 1e-6).sum()):
+        message = "Reserve %r falls short by %s MWh, in %d snapshots and by up to %s MW at %s."
+        logger.warning(message, product, figure(mw @ hours), count, figure(mw.max()), mw.idxmax())
+
+
+def figure(amount: float) -> str:
+    """Write an amount so that a small one doesn't read as 0."""
+    return f"{amount:,.1f}" if amount >= 1 else f"{amount:.2g}"
+
+
+def _curtailed(program: Program, values: Array) -> Array:
+    """Return the MW that wind and solar plants could have given and did not."""
+    fleet = program.problem.generators
+    size = fleet.size.astype(float)
+    if chosen := program.variables.get("Generator-p_nom"):
+        size[fleet.names.get_indexer(chosen.names)] = values[0, chosen.cols[0]]
+    renewable = renewable_plants(fleet) & np.isfinite(size)
+    plants = fleet.take(renewable)
+    output = program.derived["Generator-p"][1].take(renewable).value(values)
+    return (plants.gain * (times(plants.max_pu, size[renewable]) - output)).sum(axis=2)
