@@ -10,10 +10,10 @@ from pypsa_reservefeas.problem.cubes import squeezed
 from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.rules import Rules
 
-Whole = TypeVar("Whole")
+Data = TypeVar("Data")
 
 
-def take_scenarios(whole: Whole, which: slice) -> Whole:
+def take_scenarios(whole: Data, which: slice) -> Data:
     """Return a copy in which every cube has these scenarios alone, their probabilities scaled up to 1."""
     part: Any = whole
     if isinstance(part, np.ndarray) and part.ndim == 3 and len(part) > 1:

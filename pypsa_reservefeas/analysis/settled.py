@@ -2,7 +2,7 @@
 
 import pypsa
 
-from pypsa_reservefeas.errors import InputError, UnsupportedError
+from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Fleet
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.segments import curve_cost
@@ -14,7 +14,8 @@ from pypsa_reservefeas.schedule.first_stage_values import shortfall_steps
 
 def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
     """Refuse a feature that only PyPSA's own model has. Capacity changes no scenario's cost."""
-    for name in plan.problem.stores.names[plan.problem.stores.extendable]:
+    stores = plan.problem.stores
+    if (name := first_of(stores.names[stores.extendable])) is not None:
         raise InputError(
             f"Store {name!r} is extendable, but the schedule has no capacity for it. Fix its size."
         )
@@ -26,7 +27,7 @@ def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
 
 
 def check_complete(plan: Plan) -> None:
-    for name in plan.unscheduled:
+    if (name := first_of(plan.unscheduled)) is not None:
         raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +140,3 @@ def total(parts: Iterable[Expr]) -> Expr:
     coefs = [np.broadcast_to(term.coefs, (scenarios, *c.shape)) for term, c in zip(terms, cols, strict=True)]
     const = sum((term.const for term in terms), np.zeros((1, *shape)))
     return Expr(np.concatenate(cols, axis=-1), np.concatenate(coefs, axis=-1), const)
-
-
-def times(a: Any, b: Any) -> Array:
-    """Multiply, with 0 times infinity as 0: PyPSA's reading of an infinite capacity."""
-    with np.errstate(invalid="ignore"):
-        product = np.multiply(a, b)
-    return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product

@@ -7,10 +7,8 @@ import numpy as np
 from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.start_costs import charge_starts
-from pypsa_reservefeas.problem.components import Fleet, Sized
+from pypsa_reservefeas.problem.components import NOMINAL, Fleet, Sized
 from pypsa_reservefeas.problem.cubes import Array
-
-_NOMINAL = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Commitment:
 
 def capacity(program: Program, assets: Sized) -> Expr:
     """Return the assets' sizes: numbers, or PyPSA's variables for those that are extendable."""
-    name = f"{assets.component}-{_NOMINAL.get(assets.component, 'p_nom')}"
+    name = f"{assets.component}-{NOMINAL[assets.component]}"
     chosen = program.variable(name, assets.names[assets.extendable], timed=False, stock=True)
     return chosen.place(assets.extendable) + np.where(assets.extendable, 0.0, assets.size)
 

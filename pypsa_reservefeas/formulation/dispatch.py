@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_reservefeas.formulation.algebra import Expr, times
+from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.problem.components import Fleet
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 
 @dataclass(frozen=True)

@@ -56,14 +56,17 @@ def _size(program: Program, branches: Branches) -> Expr:
 def withstand_outages(program: Program) -> Iterator[FlowLimit]:
     """With the same injections, the loss of any one of the outages leaves the emergency ratings kept."""
     problem = program.problem
-    for branches in filter(len, problem.branches) if len(problem.outages) else ():
+    if not len(problem.outages):
+        return
+    for branches in filter(len, problem.branches):
         yield from within(program, branches, "outage-fix-s", branches.emergency_pu, outages=problem.outages)
 
 
 def limit_interfaces(program: Program, transfer: Expr) -> Iterator[FlowLimit]:
     if (interfaces := program.problem.interfaces) is None:
         return
-    names, soft, crossing = interfaces.names, interfaces.price < np.inf, interfaces.on_links.any(axis=1)
+    names, soft = interfaces.names, interfaces.price < np.inf
+    crossing = np.asarray(interfaces.on_links.any(axis=1))
     over = program.variable("Interface-overload", names[soft], per_scenario=True)
     program.charge("overload", program.problem.weight * interfaces.price[soft] * over)
     on_links = transfer.take(crossing) @ interfaces.on_links[crossing]

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.formulation.algebra import Expr, times, total
+from pypsa_reservefeas.formulation.algebra import Expr, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings
 from pypsa_reservefeas.formulation.units import Units
 from pypsa_reservefeas.problem.components import Fleet, Injectors
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.data import Problem
 from pypsa_reservefeas.problem.far_sides import FarSides, far_sides
 

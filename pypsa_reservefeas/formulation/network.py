@@ -7,12 +7,12 @@ PyPSA's, and decomposes only if they agree.
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.formulation.algebra import Expr, Relation, times, total
+from pypsa_reservefeas.formulation.algebra import Expr, Relation, total
 from pypsa_reservefeas.formulation.flows import own_flows, within
 from pypsa_reservefeas.formulation.program import FlowLimit, Injection, Program
 from pypsa_reservefeas.formulation.storage import Operation
 from pypsa_reservefeas.problem.components import Fleet
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 
 def define_network_constraints(
@@ -116,9 +116,9 @@ def _operate_stores(program: Program) -> Expr:
     s, hours = program.problem.stores, program.problem.storage_hours
     least, most = times(s.min_pu, s.size), times(s.max_pu, s.size)
     level = program.variable("Store-e", s.names, least, most, per_scenario=True, stock=True)
-    reach = 2 * np.maximum(np.maximum(abs(least), abs(most)), abs(s.initial)).max(axis=(0, 1))
+    swing = 2 * np.maximum(np.maximum(abs(least), abs(most)), abs(s.initial)).max(axis=(0, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
-        power = np.where(hours > 0, reach / hours, np.inf)
+        power = np.where(hours > 0, swing / hours, np.inf)
     output = program.variable("Store-p", s.names, -power, power, per_scenario=True, stock=True, implied=True)
     left = _kept(level, s.standing_loss, hours, s.cyclic, s.initial) - hours * output
     program.add("Store-energy_balance", s.names, left.equals(level))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_reservefeas.formulation.algebra import times
+from pypsa_reservefeas.problem.cubes import times
 from pypsa_reservefeas.problem.data import Problem
 
 MARGIN = 300  # times the system's size

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.formulation.algebra import Expr, times
+from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.commitment import capacity
 from pypsa_reservefeas.formulation.link_backing import Backing
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.reserves import Holdings, carried
 from pypsa_reservefeas.formulation.storage import Operation
 from pypsa_reservefeas.problem.components import Injectors, Storage, Stores
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.data import Problem
 from pypsa_reservefeas.problem.far_sides import may_hold
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_reservefeas.formulation.algebra import Expr, times, total
+from pypsa_reservefeas.formulation.algebra import Expr, total
 from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.units import Units
 from pypsa_reservefeas.problem.components import Fleet, Injectors
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.data import Product
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from pypsa_reservefeas.formulation.algebra import Expr, times
+from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Program
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 
 @dataclass(frozen=True)

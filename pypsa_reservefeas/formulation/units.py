@@ -70,7 +70,7 @@ def describe(
     up_before, down_before = (known * reserve for reserve in fleet.reserves_before(level))
     limit = unit_limits(fleet, level, state.on.shape, known, p_before - down_before, p_before + up_before)
     if not program.relaxed:
-        limit = _within_reach(limit, fleet, power_bound(program.problem))
+        limit = _narrowed(limit, fleet, power_bound(program.problem))
     return Units(fleet, limit, state, dispatch, up, down, known, p_before, up_before, down_before)
 
 
@@ -106,13 +106,13 @@ def unit_limits(
     )
 
 
-def _within_reach(limit: Limits, fleet: Fleet, reach: float) -> Limits:
+def _narrowed(limit: Limits, fleet: Fleet, bound: float) -> Limits:
     """Narrow a committable unit whose size stands for "no limit", or a status of 1e-8 would let it run."""
-    huge = fleet.committable & ~fleet.extendable & (fleet.size > reach)
+    huge = fleet.committable & ~fleet.extendable & (fleet.size > bound)
     if not huge.any():
         return limit
     forced = np.maximum(limit.gmin, -limit.gmax).max(axis=(0, 1)) * fleet.size
-    needed = np.maximum(reach, 4 * np.maximum(forced, abs(np.nan_to_num(fleet.p_before)).max(axis=(0, 1))))
+    needed = np.maximum(bound, 4 * np.maximum(forced, abs(np.nan_to_num(fleet.p_before)).max(axis=(0, 1))))
     most = np.divide(needed, fleet.size, out=np.full(len(fleet), np.inf), where=huge)
     ranges = ("gmin", "gmax", "lowest", "highest", "lowest_before", "highest_before")
     widths = dict.fromkeys(ranges, most) | dict.fromkeys(("ru", "rd", "su", "sd", "sd_held"), 2 * most)

@@ -25,7 +25,7 @@ WHOLE_COMPONENTS = {
     "SubNetwork": "derived",
 }
 # Attributes that reach `Problem`, or that `supported_features.py` refuses or leaves to PyPSA's model.
-_HANDLED = (
+HANDLED = (
     r"name|active|bus\d*|carrier|sign|[pes]_nom(_extendable|_max|_mod)?|[pes]_m(in|ax)_pu|p_init"
     r"|(p|p_dispatch|p_store|state_of_charge|e)_set|e_sum_m(in|ax)|efficiency(\d*|_store|_dispatch)"
     r"|marginal_cost(_quadratic|_storage)?|(start_up|shut_down|stand_by|spill)_cost|committable|maintainable"
@@ -43,7 +43,7 @@ _WITHOUT_EFFECT = {
     "only where maintainable": r"maintenance_(duration|pu|events)",
     "only with a delay": r"cyclic_delay\d*",
 }
-_KNOWN = re.compile("|".join([_HANDLED, *_WITHOUT_EFFECT.values()]))
+_KNOWN = re.compile("|".join([HANDLED, *_WITHOUT_EFFECT.values()]))
 
 _OF_UNITS = ("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time")
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
@@ -58,12 +58,8 @@ _NEVER_EMPTY = {
 }
 
 
-def is_handled(attribute: str) -> bool:
-    return bool(re.fullmatch(_HANDLED, attribute))
-
-
 def unknown_attributes(n: pypsa.Network) -> Iterator[tuple[str, str]]:
-    """Yield each component and input attribute of the installed PyPSA that isn't accounted for here."""
+    """Yield each component and input attribute of the installed PyPSA that isn't listed here."""
     for c in n.components.values():
         inputs = c.defaults.index[c.defaults["status"].str.startswith("Input")]
         if c.name not in WHOLE_COMPONENTS:
@@ -127,7 +123,8 @@ def _refuse(table: Table, column: str, members: np.ndarray, remedy: str) -> None
 
 def _warn_ignored(table: Table, column: str, owners: str) -> None:
     values = table.series(column)
-    for name in table.names[(np.isfinite(values) & (values != 0)).any(axis=(0, 1))][:1]:
+    given = (np.isfinite(values) & (values != 0)).any(axis=(0, 1))
+    if (name := first_of(table.names[given])) is not None:
         logger.warning(
             "%s %r has %s, which is ignored: PyPSA has it only for %s.", table.component, name, column, owners
         )

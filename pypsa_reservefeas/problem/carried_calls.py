@@ -8,32 +8,34 @@ import numpy as np
 from pypsa_reservefeas.problem.components import Fleet, Injectors, Storage, Stores
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.far_sides import has_budget
-from pypsa_reservefeas.problem.trajectory import Course
+from pypsa_reservefeas.problem.trajectory import Trajectory
 
 
-def calls_under_way(course: Course, assets: Injectors, same_run: bool) -> dict[str, Array]:
-    problem, found = course.problem, {}
+def calls_under_way(trajectory: Trajectory, assets: Injectors, same_run: bool) -> dict[str, Array]:
+    problem, found = trajectory.problem, {}
     if isinstance(assets, Fleet):
-        found = _last_range(course, assets)
+        found = _last_range(trajectory, assets)
     if problem.rules.level != "full":
         return found
-    offline = course.get(assets, "offline")
-    raised, lowered = _moves(course, assets, course.get(assets, "up") + offline, course.get(assets, "down"))
-    raised, lowered = raised + course.get(assets, "more"), lowered + course.get(assets, "less")
+    offline = trajectory.get(assets, "offline")
+    raised, lowered = _moves(
+        trajectory, assets, trajectory.get(assets, "up") + offline, trajectory.get(assets, "down")
+    )
+    raised, lowered = raised + trajectory.get(assets, "more"), lowered + trajectory.get(assets, "less")
     if isinstance(assets, Storage | Stores):
-        draw, absorb = map(course.within, assets.energy_per_mw(problem.storage_hours))
-        return _recent(course, assets, drawn=draw * raised, absorbed=absorb * lowered)
+        draw, absorb = map(trajectory.within, assets.energy_per_mw(problem.storage_hours))
+        return _recent(trajectory, assets, drawn=draw * raised, absorbed=absorb * lowered)
     assert isinstance(assets, Fleet)
     if same_run and assets is problem.generators:
-        hours = course.within(problem.generator_hours) * has_budget(problem)
-        found |= _recent(course, assets, drawn=hours * raised)
-    return found | _recent(course, assets, offline=offline) | _rooms(course, assets)
+        hours = trajectory.within(problem.generator_hours) * has_budget(problem)
+        found |= _recent(trajectory, assets, drawn=hours * raised)
+    return found | _recent(trajectory, assets, offline=offline) | _rooms(trajectory, assets)
 
 
-def status_history(course: Course, fleet: Fleet) -> Array:
+def status_history(trajectory: Trajectory, fleet: Fleet) -> Array:
     """Return the status through the minimum times, for units that were ever partly on in them."""
     depth = max(fleet.min_up.max(initial=1), fleet.min_down.max(initial=1)) + 1
-    status, carried = course.status(fleet)[0, ::-1], fleet.earlier("status")[0]
+    status, carried = trajectory.status(fleet)[0, ::-1], fleet.earlier("status")[0]
     if not len(carried) and (status == status.round()).all():
         return np.zeros((1, 0, len(fleet)))
     older = ((np.arange(1, depth + 1)[:, None] <= fleet.held_for) == fleet.was_on) * 1.0
@@ -42,47 +44,47 @@ def status_history(course: Course, fleet: Fleet) -> Array:
     return np.where((history == history.round()).all(axis=0), np.nan, history)[None]
 
 
-def _moves(course: Course, assets: Injectors, up: Array, down: Array) -> tuple[Array, Array]:
-    unused = ((0, 0), (0, course.overlap), (0, 0))
+def _moves(trajectory: Trajectory, assets: Injectors, up: Array, down: Array) -> tuple[Array, Array]:
+    unused = ((0, 0), (0, trajectory.overlap), (0, 0))
     raised, lowered = assets.moves(np.pad(up.clip(0), unused), np.pad(down.clip(0), unused))
-    return course.within(raised), course.within(lowered)
+    return trajectory.within(raised), trajectory.within(lowered)
 
 
-def _recent(course: Course, assets: Injectors, **series: Array) -> dict[str, Array]:
+def _recent(trajectory: Trajectory, assets: Injectors, **series: Array) -> dict[str, Array]:
     """Return the last values through the lookahead. A short run passes on what it began with."""
     found = {}
     for kind, values in series.items():
         older = assets.earlier(kind)
         count = max(len(values), len(older))
         parts = [np.broadcast_to(part, (count, *part.shape[1:])) for part in (values[:, ::-1], older)]
-        history = np.nan_to_num(np.concatenate(parts, axis=1)[:, : course.problem.rules.lookahead])
+        history = np.nan_to_num(np.concatenate(parts, axis=1)[:, : trajectory.problem.rules.lookahead])
         found[kind] = np.where((history > 1e-9).any(axis=0), history, np.nan)
     return found
 
 
-def _range(course: Course, fleet: Fleet) -> tuple[Array, Array, Array]:
+def _range(trajectory: Trajectory, fleet: Fleet) -> tuple[Array, Array, Array]:
     """Return the least and the most MW of providers, and where they are idle for want of any range."""
     size = np.where(fleet.provider & ~fleet.extendable, fleet.size, np.nan)
-    least, most = (course.within(limit * size) for limit in fleet.narrowest)
-    return least, most, course.within(fleet.idle)
+    least, most = (trajectory.within(limit * size) for limit in fleet.narrowest)
+    return least, most, trajectory.within(fleet.idle)
 
 
-def _last_range(course: Course, fleet: Fleet) -> dict[str, Array]:
-    least, most, idle = (cube[:, -1:] for cube in _range(course, fleet))
+def _last_range(trajectory: Trajectory, fleet: Fleet) -> dict[str, Array]:
+    least, most, idle = (cube[:, -1:] for cube in _range(trajectory, fleet))
     found = {"least": least * ~idle, "most": most * ~idle}
     if fleet.component == "Link":
-        found["gain"] = np.where(fleet.provider, course.within(fleet.gain)[:1, -1:], np.nan)
+        found["gain"] = np.where(fleet.provider, trajectory.within(fleet.gain)[:1, -1:], np.nan)
     return found
 
 
-def _rooms(course: Course, fleet: Fleet) -> dict[str, Array]:
+def _rooms(trajectory: Trajectory, fleet: Fleet) -> dict[str, Array]:
     """Return the MW left for calls that began before the last snapshot. The columns describe that one's."""
-    depth = course.problem.rules.lookahead
-    least, most, idle = (cube[0] for cube in _range(course, fleet))
-    on, scheduled = course.status(fleet)[0], course.scheduled(fleet)[0]
+    depth = trajectory.problem.rules.lookahead
+    least, most, idle = (cube[0] for cube in _range(trajectory, fleet))
+    on, scheduled = trajectory.status(fleet)[0], trajectory.scheduled(fleet)[0]
     starts = np.diff(on, axis=0, prepend=fleet.on_before[None]).clip(0)
     restarted = (most - least.clip(max=0)) * starts
-    moves = _moves(course, fleet, course.get(fleet, "up"), course.get(fleet, "down"))
+    moves = _moves(trajectory, fleet, trajectory.get(fleet, "up"), trajectory.get(fleet, "down"))
     beside = most * on - scheduled, scheduled - least * on
     found = {}
     for kind, fresh, called, rooms in zip(

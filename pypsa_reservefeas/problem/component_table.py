@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.errors import InputError, first_of, suggest
 from pypsa_reservefeas.problem.cubes import Array, squeezed
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan, "nan": np.nan, "none": np.nan}
@@ -107,13 +107,14 @@ class Table:
         """Return the position of each member's bus; -1 where an optional one is left empty."""
         named = self.text(column)
         codes, labels = pd.factorize(self.static[column].fillna(""))
-        for s, i in np.argwhere(codes[self._rows] != codes[self._rows[0]])[:1]:
+        if (differs := codes[self._rows] != codes[self._rows[0]]).any():
+            s, i = np.argwhere(differs)[0]
             raise InputError(
                 f"{self.component} {self.names[i]!r} has {column}={str(named[i])!r} in one scenario but "
                 f"{labels[codes[self._rows[s, i]]]!r} in another. Give it the same one in every scenario."
             )
         positions = buses.get_indexer(pd.Index(named))
-        for i in np.flatnonzero((positions < 0) & ((named != "") | (not optional))):
+        if (i := first_of(np.flatnonzero((positions < 0) & ((named != "") | (not optional))))) is not None:
             raise InputError(
                 f"{self.component} {self.names[i]!r} has {column}={str(named[i])!r}, which is not a bus. "
                 f"{suggest(named[i], buses)}"
@@ -127,7 +128,8 @@ class Table:
     def shared(self, column: str, values: Array, where: Any = True) -> Array:
         """Return `values`, having checked that the members in `where` have the same in every scenario."""
         differs = (values != values[:1]) & ~(np.isnan(values) & np.isnan(values[:1])) & where
-        for s, t, i in np.argwhere(differs)[:1]:
+        if differs.any():
+            s, t, i = np.argwhere(differs)[0]
             assert self.scenarios is not None
             raise InputError(
                 f"{self.component} {self.names[i]!r} has {column}={values[0, t, i]:g} in scenario "
@@ -138,7 +140,8 @@ class Table:
 
     def require(self, column: str, values: Array, valid: Callable[[Array], Array], remedy: str) -> Array:
         """Return `values`, having checked that all are valid."""
-        for s, t, i in np.argwhere(~valid(values))[:1]:
+        if (invalid := ~valid(values)).any():
+            s, t, i = np.argwhere(invalid)[0]
             when = f" at {self.snapshots[t]}" if values.shape[1] > 1 else ""
             if len(values) > 1 and self.scenarios is not None:
                 when += f" in scenario {self.scenarios[s]!r}"

@@ -9,6 +9,20 @@ import pandas as pd
 from pypsa_reservefeas.problem.cubes import Array, squeezed
 
 Amount = TypeVar("Amount", bound=Any)  # a cube, or an expression
+NOMINAL = {  # PyPSA's name for each component's size
+    **dict.fromkeys(("Generator", "Link", "StorageUnit"), "p_nom"),
+    **dict.fromkeys(("Line", "Transformer"), "s_nom"),
+    "Store": "e_nom",
+}
+
+
+def swapped(feeds: Array, up: Amount, down: Amount) -> tuple[Amount, Amount]:
+    """Exchange the two for the members that don't feed their bus: a consumer gives more by doing less."""
+    if feeds.all():
+        return up, down
+    if isinstance(up, np.ndarray):
+        return np.where(feeds, up, down), np.where(feeds, down, up)  # type: ignore[return-value]
+    return up * feeds + down * ~feeds, down * feeds + up * ~feeds
 
 
 @dataclass(frozen=True)
@@ -96,13 +110,8 @@ class Injectors(Sized):
         return np.maximum(self.max_pu, 0) - np.minimum(self.min_pu, 0)
 
     def swapped(self, up: Amount, down: Amount) -> tuple[Amount, Amount]:
-        """Exchange the two for the members that consume at their bus: they give more by doing less."""
-        feeds = self.gain > 0
-        if feeds.all():
-            return up, down
-        if isinstance(up, np.ndarray):
-            return np.where(feeds, up, down), np.where(feeds, down, up)  # type: ignore[return-value]
-        return up * feeds + down * ~feeds, down * feeds + up * ~feeds
+        """Turn (up, down) at the bus into (more, less) output, or back."""
+        return swapped(self.gain > 0, up, down)
 
     def moves(self, up: Amount, down: Amount) -> tuple[Amount, Amount]:
         """Return how far reserves at the bus raise the members' own output, and how far they lower it."""

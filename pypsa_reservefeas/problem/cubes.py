@@ -18,3 +18,10 @@ def squeezed(cube: Array) -> Array:
         if np.array_equal(cube, np.broadcast_to(cube[first], cube.shape), equal_nan=True):
             cube = cube[first]
     return cube
+
+
+def times(a: Any, b: Any) -> Array:
+    """Multiply, with 0 times infinity as 0: PyPSA's reading of an infinite capacity."""
+    with np.errstate(invalid="ignore"):
+        product = np.multiply(a, b)
+    return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.data import Problem
 
 
@@ -76,14 +76,10 @@ def _is_ample(problem: Problem, island: int) -> bool:
         attached = (bus >= 0) & (problem.island[bus] == island)
         if ((gain > 0) | (links.min_pu < 0) | (links.max_pu < 0))[..., attached].any():
             return False
-        drawn = drawn + _mw(-gain * links.max_pu, links.size_max)[..., attached].sum(axis=2)
+        drawn = drawn + times(-gain * links.max_pu, links.size_max)[..., attached].sum(axis=2)
     return bool(
-        (demand >= 0).all() and (_mw(plants.gain * plants.max_pu, plants.size).sum(axis=2) >= drawn).all()
+        (demand >= 0).all() and (times(plants.gain * plants.max_pu, plants.size).sum(axis=2) >= drawn).all()
     )
-
-
-def _mw(per_unit: Array, size: Array) -> Array:
-    return per_unit * np.where(per_unit == 0, 0.0, size)
 
 
 def has_budget(problem: Problem) -> Array:

@@ -19,14 +19,16 @@ def worst_outages(moved: Array, lost: Array, above: Array, below: Array) -> tupl
             continue
         least, most, tightest = flow.min(axis=0), flow.max(axis=0), room.min(axis=0)
         # Few pairs can exceed the least room of the whole horizon, and fewer that of their snapshot.
-        reach = np.maximum(moved * least.min(axis=0), moved * most.max(axis=0))
-        member, outage = np.nonzero(reach > tightest.min(axis=0)[:, None])
+        most_moved = np.maximum(moved * least.min(axis=0), moved * most.max(axis=0))
+        member, outage = np.nonzero(most_moved > tightest.min(axis=0)[:, None])
         share = moved[member, outage]
         for t in range(flow.shape[1]):
             near = np.flatnonzero(
                 np.maximum(share * least[t, outage], share * most[t, outage]) > tightest[t, member]
             )
-            for pairs in np.array_split(near, len(near) * len(flow) // AT_ONCE + 1) if len(near) else ():
+            if not len(near):
+                continue
+            for pairs in np.array_split(near, len(near) * len(flow) // AT_ONCE + 1):
                 m, k = member[pairs], outage[pairs]
                 excess = flow[:, t, k] * share[pairs] - room[:, t, m]
                 s, pair = np.nonzero(excess > worst[:, t, m])

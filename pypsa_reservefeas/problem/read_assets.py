@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.errors import InputError, UnsupportedError
+from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import Fleet, Loads, Storage, Stores
 from pypsa_reservefeas.problem.cubes import Array, squeezed
@@ -78,13 +78,14 @@ def read_links(table: Table, ports: Ports, electric: Array, island: Array) -> Fl
         bus, gain = np.where(chosen, outlet, bus), np.where(chosen, efficiency, gain)
     fields = _read_injector(table, "p", bus, squeezed(gain))
     inlet = ports[0][0]
-    for i in np.flatnonzero(fields["provider"] & (bus != inlet) & (island[bus] == island[inlet])):
+    within_one_grid = (bus != inlet) & (island[bus] == island[inlet])
+    if (name := first_of(table.names[fields["provider"] & within_one_grid])) is not None:
         raise InputError(
-            f"Link {table.names[i]!r} is a reserve_provider, but it only moves power within one grid, which "
+            f"Link {name!r} is a reserve_provider, but it only moves power within one grid, which "
             "makes no reserve. Set reserve_provider=False, and leave it out of providers."
         )
     steady = (gain > 0).all(axis=(0, 1)) | (gain < 0).all(axis=(0, 1))
-    for name in table.names[fields["provider"] & ~steady]:
+    if (name := first_of(table.names[fields["provider"] & ~steady])) is not None:
         raise UnsupportedError(
             f"Link {name!r} is a reserve_provider whose efficiency is 0 or changes sign. "
             "Use p_max_pu to switch it off instead."
@@ -128,11 +129,11 @@ def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Array) -> Fleet
 
 
 def _check_units(fleet: Fleet) -> None:
-    for name in fleet.names[fleet.is_unit & ~fleet.extendable & np.isinf(fleet.size)]:
+    if (name := first_of(fleet.names[fleet.is_unit & ~fleet.extendable & np.isinf(fleet.size)])) is not None:
         raise InputError(
             f"{fleet.component} {name!r} is committable or holds reserve: give it a finite p_nom."
         )
-    for name in fleet.names[fleet.committable & np.isinf(fleet.size_max)]:
+    if (name := first_of(fleet.names[fleet.committable & np.isinf(fleet.size_max)])) is not None:
         raise UnsupportedError(
             f"{fleet.component} {name!r} is committable and extendable with p_nom_max=inf, for which "
             "no exact linear model exists. Give it a finite p_nom_max."

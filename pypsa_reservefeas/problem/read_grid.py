@@ -51,7 +51,7 @@ def _read_ratings(table: Table, emergency_rating: float) -> dict[str, Any]:
     return sized | {"emergency_pu": squeezed(emergency)}
 
 
-def _read_shift(table: Table) -> dict[str, Array]:
+def _read_shift(table: Table) -> dict[str, Any]:
     """A phase shifter's angle is chosen in each scenario. Any other branch has one given angle."""
     least, most, given = (table.series(f"phase_shift{end}", 0) for end in ("_min", "_max", ""))
     chosen = least < most

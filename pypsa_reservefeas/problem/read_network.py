@@ -25,7 +25,7 @@ from pypsa_reservefeas.problem.read_grid import read_grid
 from pypsa_reservefeas.problem.read_products import check_capability, read_product
 from pypsa_reservefeas.problem.read_set_points import read_set_points
 from pypsa_reservefeas.problem.supported_features import refuse_far_sides, refuse_unsupported, warn_uncarried
-from pypsa_reservefeas.problem.trajectory import Course, read_results, solved_before
+from pypsa_reservefeas.problem.trajectory import Trajectory, read_results, solved_before
 from pypsa_reservefeas.rules import Rules
 
 _COMPONENTS = ("Bus", "Generator", "Link", "StorageUnit", "Store", "Load", "Line", "Transformer")
@@ -44,8 +44,8 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
     window = _window(n, snapshots)
     tables = _tables(n, rules, window)
     if len(earlier := solved_before(n, window)):
-        course = Course(_read_assets(n, rules, _tables(n, rules, earlier)), read_results(n, earlier))
-        carry_state(course, tables, read_weighting(n, "stores", window), same_run=True)
+        trajectory = Trajectory(_read_assets(n, rules, _tables(n, rules, earlier)), read_results(n, earlier))
+        carry_state(trajectory, tables, read_weighting(n, "stores", window), same_run=True)
         warn_uncarried(n)
     problem = _read_assets(n, rules, tables)
     log_carrier_guess(tables["Bus"], matters=any(r.buses is None for r in rules.reserves))

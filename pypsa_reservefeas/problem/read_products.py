@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.errors import InputError, first_of, suggest
 from pypsa_reservefeas.problem.carriers import renewable_plants
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import Fleet, Injectors
@@ -34,14 +34,14 @@ def _check_names(option: Reserve, problem: Problem, tables: Mapping[str, Table])
     known = {"buses": problem.buses, "carriers": carriers, "units": names, "cost": names, "cap": names}
     for key, choices in known.items():
         given = getattr(option, key)
-        for name in sorted(set(given) - set(choices)) if isinstance(given, Iterable) else ():
+        if isinstance(given, Iterable) and (name := first_of(sorted(set(given) - set(choices)))) is not None:
             raise InputError(
                 f"Reserve {option.name!r}: {key} names {name!r}, which the network lacks. "
                 f"{suggest(name, choices)}"
             )
     unable = {name for table in assets for name in table.names}
     unable -= {name for holder in problem.holders for name in holder.names[holder.provider]}
-    for name in sorted(unable.intersection(option.units or ())):
+    if (name := first_of(sorted(unable.intersection(option.units or ())))) is not None:
         raise InputError(
             f"Reserve {option.name!r}: units names {name!r}, which can't hold reserve. "
             "Set its reserve_provider column to True, or add it to providers."
@@ -96,7 +96,7 @@ def _renewable_output(option: Reserve, problem: Problem, zone: Array) -> Array:
             "Give them a carrier such as 'wind' or 'solar'."
         )
     plants = plants.take(renewable & zone[plants.bus])
-    for name in plants.names[plants.extendable]:
+    if (name := first_of(plants.names[plants.extendable])) is not None:
         raise InputError(
             f"Reserve {option.name!r} has a renewable_share, which isn't supported with the extendable "
             f"Generator {name!r}. Give the requirement as mw."
@@ -145,7 +145,7 @@ def check_capability(problem: Problem) -> None:
                 "p_max_pu, or set a reserve_provider column; and check the product's buses, carriers and "
                 f"units.{suggest_providers(problem)}"
             )
-        for t in np.flatnonzero(needed > most + 1e-6)[:1]:
+        if (t := first_of(np.flatnonzero(needed > most + 1e-6))) is not None:
             raise InputError(
                 f"Reserve {label} needs {needed[t]:g} MW at {problem.snapshots[t]}, but the providers "
                 f"can hold at most {most[t]:g} MW. Lower the requirement, add providers, or give a "

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.errors import UnsupportedError, first_of
 from pypsa_reservefeas.problem import read_budgets
 from pypsa_reservefeas.problem.attributes import unknown_in_use
 from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.data import Problem
 from pypsa_reservefeas.problem.far_sides import far_sides
 from pypsa_reservefeas.problem.read_curves import linearised, restated_curves
 
 logger = logging.getLogger(__name__)
-_NOMINAL = {"Generator": "p", "Link": "p", "StorageUnit": "p", "Store": "e", "Line": "s", "Transformer": "s"}
 _LIMITS = ("v_ang_min", "v_ang_max", "s_set")
 
 
@@ -47,7 +47,7 @@ def refuse_unsupported(n: pypsa.Network, tables: Mapping[str, Table]) -> None:
             "is committable or holds reserve": (is_unit & (component == "Process"), "Write it as a Link."),
         }
         for fault, (members, remedy) in refused.items():
-            for name in table.names[members]:
+            if (name := first_of(table.names[members])) is not None:
                 raise UnsupportedError(f"{component} {name!r} {fault}, which is not supported. {remedy}")
 
 
@@ -107,13 +107,13 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
     if not n.components["Process"].static.empty:
         yield "processes"
     yield from unknown_in_use(n)
-    for component, letter in _NOMINAL.items():
+    for component, size in NOMINAL.items():
         if n.components[component].static.empty:
             continue
         table = Table(n, component, snapshots)
         columns = [column for column in _LIMITS if column in table.static or column in table.dynamic]
         found = {
-            "extendable capacity": table.flag(f"{letter}_nom_extendable").any(),
+            "extendable capacity": table.flag(f"{size}_extendable").any(),
             "a piecewise curve": set(_piecewise(n, component)) - restated_curves(n, table),
             "marginal_cost_quadratic": (
                 table.series("marginal_cost_quadratic", 0) * ~linearised(n, table)

@@ -29,7 +29,7 @@ _FRAMES = {
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """Results as cubes, by component and kind.
 
     The kinds are `status`, `scheduled`, `output` and `level`; the reserves `up`, `down` and `offline`, in MW

@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.implied_values import settle
 from pypsa_reservefeas.problem import Fleet, Product
+from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
@@ -45,11 +46,8 @@ def _blocks(plan: Plan, reserves: bool) -> Iterator[Block]:
         missing = shortfall_steps(plan, product)[None]
         yield f"Reserve-shortfall_{product.name}", None, missing
         yield f"Reserve-cover_{product.name}", None, plan.held(product.name) + missing.sum(axis=2)[..., None]
-    for assets in (problem.generators, problem.links, problem.storage):
-        yield f"{assets.component}-p_nom", assets.names, assets.size[None, None]
-    yield "Store-e_nom", problem.stores.names, problem.stores.size[None, None]
-    for branches in problem.branches:
-        yield f"{branches.component}-s_nom", branches.names, branches.size[None, None]
+    for assets in (problem.generators, problem.links, problem.storage, problem.stores, *problem.branches):
+        yield f"{assets.component}-{NOMINAL[assets.component]}", assets.names, assets.size[None, None]
 
 
 def _commitment(holding: Holding, fleet: Fleet) -> Iterator[Block]:

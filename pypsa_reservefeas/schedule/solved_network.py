@@ -14,6 +14,7 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.providers import HOLDERS
 from pypsa_reservefeas.problem.stale_results import (
@@ -157,13 +158,8 @@ def _stock_fields(n: pypsa.Network) -> dict[str, Any]:
 
 def _capacity(n: pypsa.Network) -> pd.Series:
     sizes = {}
-    for component, letter in (
-        *((c, "p") for c in ("Generator", "Link", "StorageUnit")),
-        ("Line", "s"),
-        ("Transformer", "s"),
-        ("Store", "e"),
-    ):
+    for component, size in NOMINAL.items():
         table = Table(n, component, n.snapshots)
-        if (chosen := table.flag(f"{letter}_nom_extendable")).any():
-            sizes[component] = pd.Series(table.number(f"{letter}_nom_opt")[0, 0], table.names)[chosen]
+        if (chosen := table.flag(f"{size}_extendable")).any():
+            sizes[component] = pd.Series(table.number(f"{size}_opt")[0, 0], table.names)[chosen]
     return pd.concat(sizes, names=["component", "name"]) if sizes else pd.Series(dtype=float)

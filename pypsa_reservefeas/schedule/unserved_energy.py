@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.formulation.algebra import times
 from pypsa_reservefeas.problem.carriers import renewable_plants
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 logger = logging.getLogger(__name__)
 NOISE = 1e-5  # MW

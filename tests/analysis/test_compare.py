@@ -1,5 +1,7 @@
 """The comparison, on a network small enough to check by hand."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,7 +66,7 @@ def test_a_difference_within_either_gap_is_not_resolved():
 
 def test_a_stock_schedule_pays_for_its_capacity():
     n = network(PARTS[0], plant("new", 1, p_nom=0, p_nom_extendable=True, capital_cost=4), load(50))
-    schedule = solve_stock(n, read_problem(n, NO_RESERVE), 0, None)
+    schedule = solve_stock(n, read_problem(n, NO_RESERVE), 0, math.inf)
     assert rf.evaluate(n, schedule, progress=False).expected_cost == pytest.approx(50 * (1 + 4))
 
 

@@ -80,7 +80,7 @@ def test_pypsas_rolling_horizon_is_clean_too(n):
     ],
     ids=["lookahead 2", "lookahead 3", "off", "storage"],
 )
-def test_calls_that_the_columns_cannot_hold_reach_across_the_seam(cheap, options, held):
+def test_calls_that_the_columns_cannot_hold_go_on_into_the_next_day(cheap, options, held):
     count = len(held)
     fixed = cheap.but(p_min_pu=0.7) if options else cheap
     whole = network(

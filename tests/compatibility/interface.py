@@ -29,7 +29,8 @@ def public_names():
             if inspect.isclass(value) and not is_error:
                 for key, member in inspect.getmembers(value):
                     if not key.startswith("_"):
-                        found[f"{path}.{key}"] = signature(member) if inspect.isroutine(member) else []
+                        is_method = callable(member) and inspect.isroutine(member)
+                        found[f"{path}.{key}"] = signature(member) if is_method else []
     return found
 
 

@@ -33,10 +33,10 @@ def handled_inputs(n):
     for c in n.components:
         inputs = c.defaults[c.defaults["status"].str.startswith("Input")]
         if c.name not in attributes.WHOLE_COMPONENTS:
-            yield from ((c, key) for key in inputs.index if attributes.is_handled(key))
+            yield from ((c, key) for key in inputs.index if re.fullmatch(attributes.HANDLED, key))
 
 
-def test_every_input_of_pypsa_is_accounted_for():
+def test_every_input_of_pypsa_is_handled_or_listed():
     assert list(attributes.unknown_attributes(pypsa.Network())) == []
     kinds = {c.name for c in pypsa.Network().components.values()} - set(attributes.WHOLE_COMPONENTS)
     assert kinds == {"Bus", *(p.component for p in EVERYTHING)}

@@ -84,11 +84,11 @@ def test_a_seed_always_gives_the_same_scenarios(large):
 def test_the_case_never_asks_for_updates(monkeypatch):
     allowed, original = [], pypsa.Network.import_from_csv_folder
 
-    def watched(*arguments, **options):
+    def recorded(*arguments, **options):
         allowed.append(pypsa.options.general.allow_network_requests)
         original(*arguments, **options)
 
-    monkeypatch.setattr(pypsa.Network, "import_from_csv_folder", watched)
+    monkeypatch.setattr(pypsa.Network, "import_from_csv_folder", recorded)
     assert not ieee24(None).has_scenarios
     assert allowed == [False]
 

@@ -63,21 +63,25 @@ def test_bad_frames(frames, message):
 
 
 @pytest.mark.parametrize(
-    ("feature", "variant", "held", "shortfall"),
+    ("case", "held", "shortfall"),
     [
-        ("`shortfall_cost`", 0, {("up", "Generator", "g"): 6}, 4),
-        ("`spinning=False`", 0, {("up", "Generator", "quick"): 10}, 0),
+        (ROWS["`shortfall_cost`"][0], {("up", "Generator", "g"): 6}, 4),
+        # Free reserve could be held in any amount.
         (
-            "Storage units as providers",
-            4,
+            ROWS["`spinning=False`"][0].but(1010, reserves=[rf.Reserve("up", mw=10, spinning=False, cost=1)]),
+            {("up", "Generator", "quick"): 10},
+            0,
+        ),
+        (
+            ROWS["Storage units as providers"][4],
             {("up", "StorageUnit", "battery"): 6, ("up", "Generator", "g"): 4},
             0,
         ),
-        ("Links as providers", 2, {("up", "Link", "link"): 10}, 0),
+        (ROWS["Links as providers"][2], {("up", "Link", "link"): 10}, 0),
     ],
+    ids=["shortfall", "offline", "storage", "link"],
 )
-def test_products_reach_the_schedule_and_its_file(tmp_path, feature, variant, held, shortfall):
-    case = ROWS[feature][variant]
+def test_products_reach_the_schedule_and_its_file(tmp_path, case, held, shortfall):
     for schedule in (case.solve(), rf.Schedule.from_network(case.optimize())):
         first = schedule.held.iloc[0]
         assert first[first > 1e-6].to_dict() == exactly(held)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing.findings import COLUMNS, lagged
 from pypsa_reservefeas.analysis.auditing.reserve_limits import CAUSES
-from pypsa_reservefeas.analysis.auditing.unit_limits import Envelope
+from pypsa_reservefeas.analysis.auditing.unit_limits import UnitLimits
 from pypsa_reservefeas.analysis.display import Result
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.schedule.arrays import Plan
@@ -109,24 +109,24 @@ class Audit(Result):
     def band(self, name: str) -> pd.DataFrame:
         """Return one generator's schedule and reserves beside its range, and what its ramps let it reach."""
         holding, p = self._plan.holdings[0], self._plan.dispatch
-        e = Envelope(holding)
-        if name not in (units := e.fleet.names[e.fleet.is_unit]):
+        unit = UnitLimits(holding)
+        if name not in (units := unit.fleet.names[unit.fleet.is_unit]):
             raise InputError(
                 f"{name!r} is not a committable or reserve-holding generator. {suggest(name, units)}"
             )
-        raised, lowered = e.moves(holding.up, holding.down)
-        ramped = e.ramped.any(axis=0) & (e.on > 0)
+        raised, lowered = unit.moves(holding.up, holding.down)
+        ramped = unit.ramped.any(axis=0) & (unit.on > 0)
         columns = {
-            "status": e.on,
+            "status": unit.on,
             "dispatch": p,
             "reserve_up": holding.up,
             "reserve_down": holding.down,
-            "range_min": np.where(e.out, -np.inf, e.gmin).max(axis=0, keepdims=True) * e.on,
-            "range_max": np.where(e.out, np.inf, e.gmax).min(axis=0, keepdims=True) * e.on,
-            "ramp_min": np.where(ramped, lagged(p + raised, 1, e.high_before) - e.fall, np.nan),
-            "ramp_max": np.where(ramped, lagged(p - lowered, 1, e.low_before) + e.rise, np.nan),
+            "range_min": np.where(unit.out, -np.inf, unit.gmin).max(axis=0, keepdims=True) * unit.on,
+            "range_max": np.where(unit.out, np.inf, unit.gmax).min(axis=0, keepdims=True) * unit.on,
+            "ramp_min": np.where(ramped, lagged(p + raised, 1, unit.high_before) - unit.fall, np.nan),
+            "ramp_max": np.where(ramped, lagged(p - lowered, 1, unit.low_before) + unit.rise, np.nan),
         }
-        i = e.fleet.names.get_loc(name)
+        i = unit.fleet.names.get_loc(name)
         band = pd.DataFrame(
             {key: cube[0, :, i] for key, cube in columns.items()}, self._plan.problem.snapshots
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
-from pypsa_reservefeas.analysis.auditing.unit_limits import Envelope
+from pypsa_reservefeas.analysis.auditing.unit_limits import UnitLimits
 from pypsa_reservefeas.problem import Fleet, Product
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
@@ -15,15 +15,15 @@ from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
 def check_commitment(holding: Holding) -> Iterator[Excess]:
     """Eq. (22) to (29). The excess of a wrong status is the unit's capacity."""
-    envelope = Envelope(holding)
-    c, names, on, size = holding.assets.component, holding.assets.names, holding.on, envelope.size
-    kept_on, kept_off = envelope.locked()
+    unit = UnitLimits(holding)
+    c, names, on, size = holding.assets.component, holding.assets.names, holding.on, unit.size
+    kept_on, kept_off = unit.locked()
     yield Excess("status", c, names, np.minimum(np.abs(on), np.abs(on - 1)) * size)
     yield Excess("min_up_time", c, names, (kept_on - on.clip(0, 1)) * size)
     yield Excess("min_down_time", c, names, (kept_off + on.clip(0, 1) - 1) * size)
-    if (must_run := envelope.fleet.must_run) is not None:
+    if (must_run := unit.fleet.must_run) is not None:
         yield Excess("must_run", c, names, must_run * (1 - on) * size)
-    if (must_off := envelope.fleet.must_off) is not None:
+    if (must_off := unit.fleet.must_off) is not None:
         yield Excess("must_off", c, names, must_off * on * size)
 
 

@@ -9,7 +9,7 @@ from pypsa_reservefeas.analysis.auditing.far_side_checks import far_side_limits
 from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.auditing.reserve_limits import Calls, Limit, pending
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
-from pypsa_reservefeas.analysis.auditing.unit_limits import Envelope
+from pypsa_reservefeas.analysis.auditing.unit_limits import UnitLimits
 from pypsa_reservefeas.problem import Fleet, Problem, Storage, Stores
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
@@ -28,25 +28,25 @@ def limits_of(plan: Plan, holding: Holding, solution: Solution | None, *, redisp
         return [*barred, *storage_limits(problem, assets, solution)]
     assert isinstance(assets, Fleet)
 
-    envelope, lookahead = Envelope(holding), problem.rules.lookahead
+    unit, lookahead = UnitLimits(holding), problem.rules.lookahead
     if assets.component == "Generator":
         now = left = plan.dispatch, plan.dispatch
         if solution and redispatched:
             up, down = solution.redispatch
             now = plan.dispatch + up, plan.dispatch - down
             left = solution.handed_over(now[0], plan.dispatch), solution.handed_over(now[1], plan.dispatch)
-        own = envelope.limits(plan.dispatch, now, left, lookahead)
+        own = unit.limits(plan.dispatch, now, left, lookahead)
     elif solution:
         flow = solution.result("Link", "p0")
         seen = solution.handed_over(flow, problem.expected(flow))
-        own = envelope.limits(seen, (flow, flow), (seen, seen), lookahead)
+        own = unit.limits(seen, (flow, flow), (seen, seen), lookahead)
     else:
-        own = envelope.without_output()
+        own = unit.without_output()
     if assets.component == "Generator":
         energy = supply_limits(plan, solution)
     else:
         energy = far_side_limits(plan, solution, with_room=not redispatched)
-    offline = envelope.offline_limits(lookahead, pending(problem, assets, "offline"))
+    offline = unit.offline_limits(lookahead, pending(problem, assets, "offline"))
     return [*barred, *own, *offline, *energy, *_response(problem, holding, assets)]
 
 

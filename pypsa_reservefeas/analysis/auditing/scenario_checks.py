@@ -67,7 +67,9 @@ def _ports(solution: Solution, component: str) -> Array:
     """Return what the members of a component with several buses feed into each."""
     table, buses = solution.table(component), solution.plan.problem.buses
     fed = np.zeros((1, 1, len(buses)))
-    for column in table.static.columns if len(table.names) else ():
+    if not len(table.names):
+        return fed
+    for column in table.static.columns:
         if column.startswith("bus") and column[3:].isdigit():
             taken = solution.result(component, f"p{column[3:]}")
             fed = fed - at_buses(taken, table.position(column, buses, optional=True), len(buses))

@@ -13,7 +13,7 @@ from pypsa_reservefeas.schedule.arrays import Holding
 Span = tuple[Array, Array]  # P + D⁺ and P − D⁻
 
 
-class Envelope:
+class UnitLimits:
     """The limits of a fleet under a given commitment, in MW of its own output."""
 
     def __init__(self, holding: Holding) -> None:

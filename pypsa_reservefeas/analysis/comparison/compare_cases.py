@@ -38,7 +38,6 @@ from pypsa_reservefeas.schedule.arrays import read_plan
 from pypsa_reservefeas.schedule.label_matching import check_network, check_same_system, plain_rules
 
 logger = logging.getLogger(__name__)
-GAP = defaults.GAP
 
 
 def run_comparison(
@@ -171,8 +170,16 @@ class _Study:
             logger.warning("%s", self.notes[-1])
 
     def level(self, level: str, problem: Problem) -> None:
-        rules, stop = replace(self.rules, level=level), {"gap": self.gap, "time_limit": self.time_limit}
-        found = api.solve(self.n, rules, **stop | self.solver, client=self.client, progress=False)
+        rules = replace(self.rules, level=level)
+        found = api.solve(
+            self.n,
+            rules,
+            gap=self.gap,
+            time_limit=self.time_limit,
+            **self.solver,
+            client=self.client,
+            progress=False,
+        )
         self._enter(level, uninterrupted(found))
         if problem.risk:
             self._price(level, problem)

@@ -7,11 +7,11 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.evaluation.redispatch_bounds import bound, bound_redispatch
 from pypsa_reservefeas.formulation import Program, formulate
-from pypsa_reservefeas.formulation.algebra import Expr, Relation, times
+from pypsa_reservefeas.formulation.algebra import Expr, Relation
 from pypsa_reservefeas.formulation.program import Rows
 from pypsa_reservefeas.formulation.units import earlier, unit_limits
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 from pypsa_reservefeas.schedule.first_stage_values import day_ahead_values
 from pypsa_reservefeas.solver.matrix import Matrix, flatten

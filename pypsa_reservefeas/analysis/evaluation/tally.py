@@ -11,9 +11,7 @@ from pypsa_reservefeas.analysis.evaluation.replay import replay
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.schedule.unserved_energy import overloads
-
-NOISE = 1e-5  # MW
+from pypsa_reservefeas.schedule.unserved_energy import NOISE, overloads
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pypsa_reservefeas.analysis.auditing.solved_scenarios import find_solution
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.end_state import is_ramped, write_state
-from pypsa_reservefeas.problem.trajectory import Course, Results, read_results
+from pypsa_reservefeas.problem.trajectory import Results, Trajectory, read_results
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.label_matching import check_network
@@ -31,12 +31,12 @@ def carry_over(
         overlap: How many of the schedule's last snapshots only looked ahead. The state is that before them.
     """
     check_network(following := n if following is None else following)
-    course = read_course(n, schedule, checks.whole("overlap", overlap, 0), same_run=False)
-    write_state(after := hook.copy_network(following), course)
+    trajectory = read_trajectory(n, schedule, checks.whole("overlap", overlap, 0), same_run=False)
+    write_state(after := hook.copy_network(following), trajectory)
     return after
 
 
-def read_course(n: pypsa.Network, schedule: Schedule, overlap: int, *, same_run: bool) -> Course:
+def read_trajectory(n: pypsa.Network, schedule: Schedule, overlap: int, *, same_run: bool) -> Trajectory:
     """Return what happens under the schedule, as far as the next day depends on it."""
     plan = read_plan(n, schedule)
     if overlap >= len(plan.problem.snapshots):
@@ -48,7 +48,7 @@ def read_course(n: pypsa.Network, schedule: Schedule, overlap: int, *, same_run:
         decided = {"status": holding.on, "up": holding.up, "down": holding.down, "offline": holding.offline}
         results.setdefault(holding.assets.component, {}).update(decided)
     results["Generator"]["scheduled"] = plan.dispatch
-    return Course(plan.problem, results, overlap)
+    return Trajectory(plan.problem, results, overlap)
 
 
 def _operation(n: pypsa.Network, schedule: Schedule, plan: Plan, same_run: bool) -> Results:

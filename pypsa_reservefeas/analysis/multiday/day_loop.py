@@ -8,7 +8,7 @@ import pypsa
 
 from pypsa_reservefeas import api, checks, defaults, hook
 from pypsa_reservefeas.analysis.display import Progress, tracking
-from pypsa_reservefeas.analysis.multiday.carried_state import has_budgets, read_course
+from pypsa_reservefeas.analysis.multiday.carried_state import has_budgets, read_trajectory
 from pypsa_reservefeas.analysis.multiday.join_days import binding_part, join_days
 from pypsa_reservefeas.analysis.multiday.saved_days import SavedDay, is_version_1
 from pypsa_reservefeas.analysis.multiday.split_days import Cut
@@ -107,13 +107,13 @@ def _networks(source: Cut | Iterable[pypsa.Network], overlap: int) -> Iterator[t
 def _carry(yesterday: Day, today: pypsa.Network, is_cut: bool, saved_apart: bool) -> None:
     """A day that was saved as standing apart from the others is read as it was solved."""
     same_run = is_cut and not saved_apart
-    course = read_course(*yesterday, same_run=same_run)
-    if is_cut and saved_apart and has_budgets(course.problem):
+    trajectory = read_trajectory(*yesterday, same_run=same_run)
+    if is_cut and saved_apart and has_budgets(trajectory.problem):
         raise InputError(
             "It was saved by a release that gave each day the whole of every budget. "
             "Delete it and the later days, or choose another folder."
         )
-    write_state(today, course, same_run=same_run)
+    write_state(today, trajectory, same_run=same_run)
 
 
 def _check_day(n: pypsa.Network, problem: Problem, overlap: int) -> None:

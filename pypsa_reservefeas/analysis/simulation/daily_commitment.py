@@ -65,9 +65,9 @@ def write_state(day: pypsa.Network, state: State, machines: Machines, reservoirs
         for column in c.static.filter(regex=f"^{CARRIED}"):
             del c.static[column]
     table = pd.DataFrame(columns, machines.names)
-    for fleet in machines.fleets:
+    for fleet in filter(len, machines.fleets):
         static = day.components[fleet.component].static
-        for column in table if len(fleet) else ():
+        for column in table:
             static.loc[fleet.names, column] = table.loc[fleet.component, column]
     for (component, name), level in zip(reservoirs.names, state.level, strict=True):
         column = "e_initial" if component == "Store" else "state_of_charge_initial"

@@ -74,7 +74,8 @@ class DispatchModel:
         self.storage_price = min(slopes.max() - slopes.min(initial=0) + 1, problem.rules.shedding_cost / 4)
         self.release_price = 2 * self.storage_price
         self._highs: Any = highspy.Highs()
-        for option, value in {"output_flag": False, "presolve": "off", "solver": "simplex"}.items():
+        options: dict[str, Any] = {"output_flag": False, "presolve": "off", "solver": "simplex"}
+        for option, value in options.items():
             self._highs.setOptionValue(option, value)
         self._built_for: Array | None = None
 

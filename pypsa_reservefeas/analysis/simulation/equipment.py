@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_reservefeas.formulation.algebra import times
 from pypsa_reservefeas.problem import Fleet, Problem
 from pypsa_reservefeas.problem.components import Assets
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.price_steps import price_at
 
 

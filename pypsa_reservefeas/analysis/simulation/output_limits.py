@@ -7,14 +7,13 @@ import numpy as np
 from pypsa_reservefeas.analysis.simulation.equipment import Machines
 from pypsa_reservefeas.analysis.simulation.operating_state import State
 from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions
-from pypsa_reservefeas.formulation.algebra import times
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 NEAR = 1e-6  # MW
 
 
 @dataclass(frozen=True)
-class Reach:
+class OutputLimits:
     """Arrays of (step, machine)."""
 
     on: Array
@@ -34,7 +33,7 @@ def steps_until(mask: Array) -> Array:
 
 def project(
     machines: Machines, state: State, snapshots: Array, now: Conditions, remaining: Array, failed: Array
-) -> Reach:
+) -> OutputLimits:
     """Follow the plan as closely as failures, minimum times and ramps allow.
 
     `remaining` is, by (step, machine), for how many more steps a machine is wanted: 0 for off. One that is to
@@ -61,7 +60,7 @@ def project(
         down, up = np.minimum(-fall, new_high - low), np.maximum(rise, new_low - high)
         on, low, high = runs, new_low, new_high
         rows.append((on, least, most, low, high, down, up))
-    return Reach(*map(np.array, zip(*rows, strict=True)))
+    return OutputLimits(*map(np.array, zip(*rows, strict=True)))
 
 
 def quick_starts(

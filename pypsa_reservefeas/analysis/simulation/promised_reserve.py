@@ -3,6 +3,7 @@
 import numpy as np
 
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
+from pypsa_reservefeas.problem.components import swapped
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.schedule.arrays import Plan
@@ -42,19 +43,14 @@ class Promise:
                 bought = holding.held[product.name][0][:, holding.assets.names.get_indexer(holders.names)]
                 self.cost += (problem.expected(product.offers[holders.component].price) * bought).sum(axis=1)
         per_mw = np.divide(spins, np.abs(self.gain), out=np.zeros_like(self.gain), where=self.gain != 0)
-        self._room = self.swapped(self.mw, self.gain) * per_mw
-
-    @staticmethod
-    def swapped(pair: Array, gain: Array) -> Array:
-        """Turn (up, down) at the bus into (more, less) output, or back. A consumer gives up by doing less."""
-        return np.where(gain >= 0, pair, pair[::-1])
+        self._room = np.stack(swapped(self.gain >= 0, *self.mw)) * per_mw
 
     @property
     def holders(self) -> Array:
         return self._room.any(axis=(0, 1))
 
     def band(self, snapshots: Array, least: Array, most: Array, high: Array) -> tuple[Array, Array]:
-        """Return the outputs between which no reserve is called, given the range and the most in reach."""
+        """Return the outputs between which no reserve is called, given the range and the ramps' limit."""
         above = np.minimum(self._room[0, snapshots], most - least)
         below = np.minimum(self._room[1, snapshots], np.minimum(most - above, high) - least)
         return least + below, most - above

@@ -8,11 +8,17 @@ import numpy as np
 from pypsa_reservefeas.analysis.simulation.dispatch_model import DispatchModel
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
 from pypsa_reservefeas.analysis.simulation.operating_state import State
-from pypsa_reservefeas.analysis.simulation.output_limits import Reach, project, quick_starts, steps_until
+from pypsa_reservefeas.analysis.simulation.output_limits import (
+    OutputLimits,
+    project,
+    quick_starts,
+    steps_until,
+)
 from pypsa_reservefeas.analysis.simulation.promised_reserve import Promise
 from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions, Forecast
 from pypsa_reservefeas.analysis.simulation.storage_plan import limits, planned_levels
 from pypsa_reservefeas.defaults import TOLERANCE_MW
+from pypsa_reservefeas.problem.components import swapped
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.read_products import renewable_plants
 from pypsa_reservefeas.schedule.arrays import Plan
@@ -60,26 +66,26 @@ class RealTime:
     def _operate(self, step: int) -> dict[str, Array | float]:
         later = np.minimum(step + np.arange(self.window), len(self.snapshot) - 1)
         now = self.forecast.ahead(self.actual, step, self.window)
-        reach, solved = self._dispatch(later, now)
-        if (ordered := self._order_starts(step, now, reach, solved)).any():
+        allowed, solved = self._dispatch(later, now)
+        if (ordered := self._order_starts(step, now, allowed, solved)).any():
             starts_in = np.where(ordered, self.lead, self.state.starts_in)
             self.state = replace(self.state, starts_in=starts_in)
             if self.lead < self.window:
-                reach, solved = self._dispatch(later, now)
+                allowed, solved = self._dispatch(later, now)
         present = {key: values[0] for key, values in solved.items()}
-        before, on = self.state, reach.on[0]
-        reserve = self._account_for_reserve(step, present)
+        before, on = self.state, allowed.on[0]
+        reserve = self._record_reserve(step, present)
         self.state = replace(
             self.state,
             on=on,
             spell=np.where(on == before.on, before.spell + 1, 1),
-            output=np.clip(present["output"], reach.low[0], reach.high[0]),
+            output=np.clip(present["output"], allowed.low[0], allowed.high[0]),
             failed=self.failed[step],
             starts_in=np.where(before.starts_in > 0, before.starts_in - 1, np.inf),
             level=present["level"],
         )
         short = reserve["called_up_mw"] + present["shed"].sum() > TOLERANCE_MW
-        self._release_starts(step, before, reach.least[0], short)
+        self._release_starts(step, before, allowed.least[0], short)
         tripped = self.failed[step] & ~before.failed
         return {
             **{
@@ -90,29 +96,29 @@ class RealTime:
             "output": self.state.output,
             "spill": present["spill"] - present["lack"],
             "lost": tripped * np.nan_to_num(before.output) * self.machines.gain[self.snapshot[step]],
-            **self._totals(step, before, reach, present),
+            **self._totals(step, before, allowed, present),
             **reserve,
             **self._costs(step, before, present),
         }
 
-    def _dispatch(self, steps: Array, now: Conditions) -> tuple[Reach, Solved]:
+    def _dispatch(self, steps: Array, now: Conditions) -> tuple[OutputLimits, Solved]:
         state, snapshots = self.state, self.snapshot[steps]
         called = self.kept_on | (state.starts_in <= np.arange(self.window)[:, None])
         remaining = np.where(
             called, np.maximum(self.until_barred[steps], self.until_off[steps]), self.until_off[steps]
         )
-        reach = project(self.machines, state, snapshots, now, remaining, self.failed[steps[0]])
-        keep = limits(reach, self.promise, snapshots, now, state.level, self.target[steps])
-        return reach, self.model.solve(snapshots, now, keep)
+        allowed = project(self.machines, state, snapshots, now, remaining, self.failed[steps[0]])
+        keep = limits(allowed, self.promise, snapshots, now, state.level, self.target[steps])
+        return allowed, self.model.solve(snapshots, now, keep)
 
     def _called(self, snapshots: Array, solved: Solved) -> Array:
         """Return the MW called at the bus, as (direction, ..., holder)."""
         gain = self.promise.gain[snapshots]
         beyond = np.zeros((2, *gain.shape))
         beyond[..., self.model.holders] = solved["above"], solved["below"]
-        return Promise.swapped(beyond.clip(min=0), gain) * np.abs(gain)
+        return np.stack(swapped(gain >= 0, *beyond.clip(min=0))) * np.abs(gain)
 
-    def _order_starts(self, step: int, now: Conditions, reach: Reach, solved: Solved) -> Array:
+    def _order_starts(self, step: int, now: Conditions, allowed: OutputLimits, solved: Solved) -> Array:
         """Order quick starts for the load shed and the reserve called by the time that they can arrive."""
         m, state, k = self.machines, self.state, min(self.lead, self.window - 1)
         snapshot = self.snapshot[step]
@@ -120,7 +126,7 @@ class RealTime:
         short = then["shed"].sum() + then["lack"].sum() + self._called(snapshot, then)[0].sum()
         coming = np.isfinite(state.starts_in) | (self.kept_on & (state.spell <= self.lead))
         short -= ((now.most[k] - then["output"]) * m.gain[snapshot])[coming].sum()
-        ready = m.quick_start & ~state.on & ~reach.on[k] & ~coming & ~self.failed[step]
+        ready = m.quick_start & ~state.on & ~allowed.on[k] & ~coming & ~self.failed[step]
         ready &= (state.spell + self.lead >= m.min_down) & (self.until_barred[step] >= self.lead + m.min_up)
         if short <= TOLERANCE_MW or not ready.any():
             return np.zeros(len(m), bool)
@@ -133,7 +139,7 @@ class RealTime:
         free = (idle & (self.until_on[step] > m.min_down + 1)) | (self.until_on[step] == 0)
         self.kept_on = (self.kept_on | (before.starts_in == 0)) & state.on & ~free
 
-    def _account_for_reserve(self, step: int, present: Solved) -> dict[str, float]:
+    def _record_reserve(self, step: int, present: Solved) -> dict[str, float]:
         """A holder has delivered what it gives beyond its band or, if more, since the imbalance began."""
         snapshot, promise = self.snapshot[step], self.promise
         fed = promise.gain[snapshot] * np.concatenate(
@@ -157,8 +163,8 @@ class RealTime:
             }
         return figures
 
-    def _totals(self, step: int, before: State, reach: Reach, present: Solved) -> dict[str, float]:
-        unused = (reach.most[0] - self.state.output) * self.machines.gain[self.snapshot[step]]
+    def _totals(self, step: int, before: State, allowed: OutputLimits, present: Solved) -> dict[str, float]:
+        unused = (allowed.most[0] - self.state.output) * self.machines.gain[self.snapshot[step]]
         started = self.state.on & ~before.on
         return {
             "load_mw": self.actual.demand[step].sum(),

@@ -8,9 +8,8 @@ import pandas as pd
 
 from pypsa_reservefeas.analysis.simulation.equipment import joined, labels
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.formulation.algebra import times
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from pypsa_reservefeas.analysis.simulation.dispatch_model import DispatchModel, Limits
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
 from pypsa_reservefeas.analysis.simulation.operating_state import State
-from pypsa_reservefeas.analysis.simulation.output_limits import Reach, project, steps_until
+from pypsa_reservefeas.analysis.simulation.output_limits import OutputLimits, project, steps_until
 from pypsa_reservefeas.analysis.simulation.promised_reserve import Promise
 from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions
 from pypsa_reservefeas.problem import Problem
@@ -21,20 +21,20 @@ def planned_levels(
         return np.zeros((len(snapshots) * ratio, 0))
     machines = Machines(problem, ratio=1)
     start = State.initial(machines, reservoirs)
-    reach = project(machines, start, snapshots, forecast, steps_until(~promise.planned_on), start.failed)
+    allowed = project(machines, start, snapshots, forecast, steps_until(~promise.planned_on), start.failed)
     target = np.where(reservoirs.cyclic & (snapshots[:, None] == snapshots[-1]), start.level, -np.inf)
     model = DispatchModel(machines, reservoirs, promise.holders, len(snapshots), problem.hours[0, 0, 0])
     levels = model.solve(
-        snapshots, forecast, limits(reach, promise, snapshots, forecast, state.level, target)
+        snapshots, forecast, limits(allowed, promise, snapshots, forecast, state.level, target)
     )["level"]
     before, share = np.vstack([state.level, levels[:-1]]), (np.arange(ratio)[:, None] + 1) / ratio
     return (before[:, None] + share * (levels - before)[:, None]).reshape(-1, len(reservoirs))
 
 
 def limits(
-    reach: Reach, promise: Promise, snapshots: Array, now: Conditions, level: Array, target: Array
+    allowed: OutputLimits, promise: Promise, snapshots: Array, now: Conditions, level: Array, target: Array
 ) -> Limits:
     """Gather what a dispatch must keep."""
-    least, most = np.hstack([reach.least, -now.charge]), np.hstack([reach.most, now.discharge])
-    band = promise.band(snapshots, least, most, np.hstack([reach.high, now.discharge]))
-    return Limits((reach.low, reach.high), (reach.down, reach.up), band, level, target)
+    least, most = np.hstack([allowed.least, -now.charge]), np.hstack([allowed.most, now.discharge])
+    band = promise.band(snapshots, least, most, np.hstack([allowed.high, now.discharge]))
+    return Limits((allowed.low, allowed.high), (allowed.down, allowed.up), band, level, target)

@@ -22,7 +22,7 @@ from pypsa_reservefeas.cli.inputs.csv_table import (
     settle_decimals,
 )
 from pypsa_reservefeas.cli.inputs.snapshot_labels import dates, row_order
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.errors import InputError, first_of, suggest
 from pypsa_reservefeas.io.numbers import readings
 
 WEIGHTS = dict.fromkeys(("objective", "stores", "generators", "weightings", "years"), "float")
@@ -97,7 +97,8 @@ def rewrite(folder: Path, target: Path, dialect: Dialect) -> dict[str, list[str]
 
 def _warn_of_no_size(frame: pd.DataFrame, grid: Grid) -> None:
     for size in {"p_nom", "s_nom", "e_nom"}.intersection(frame):
-        for row in np.flatnonzero(frame[size].isna() & (frame.get(f"{size}_extendable") != np.True_))[:1]:
+        empty = frame[size].isna() & (frame.get(f"{size}_extendable") != np.True_)
+        if (row := first_of(np.flatnonzero(empty))) is not None:
             logger.warning("%s, row %d: %s is empty, so it counts as 0.", grid.name, grid.lines[row], size)
 
 

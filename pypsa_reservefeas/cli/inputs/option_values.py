@@ -27,9 +27,7 @@ def clean(key: str, value: Any, *, flag: bool = False) -> Any:
 
 
 def _whole(least: int, option: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, int) or value < least:
-        raise InputError(f"{option}={value!r} can't be used. Give a whole number of {least} or more.")
-    return value
+    return checks.whole(option, value, least)
 
 
 def _text(option: str, value: Any) -> str:
@@ -98,7 +96,7 @@ def _solver_options(option: str, value: Any) -> dict[str, Any]:
         return dict(_setting(option, text) for text in value)
     if not isinstance(value, dict):
         raise InputError(f"{option}={value!r} can't be used. Write a table, such as {{threads = 2}}.")
-    options = {}
+    options: dict[str, Any] = {}
     for name, setting in value.items():
         if isinstance(setting, dict):
             options |= {f"{name}.{key}": inner for key, inner in _solver_options(option, setting).items()}
@@ -169,7 +167,9 @@ def _interface_flag(text: str) -> Interface:
         name, limit, members = (part.strip() for part in text.split(":", 2))
         mw = float(limit.lower().removesuffix("mw"))
         terms = [[part.strip() for part in term.split("=")] for term in members.split(",")]
-        weights = pd.Series([float(*term[1:2] or [1]) for term in terms], [term[0] for term in terms])
+        weights = pd.Series(
+            [float(term[1]) if term[1:] else 1.0 for term in terms], [term[0] for term in terms]
+        )
         if mw < 0 or max(map(len, terms)) > 2:
             raise ValueError
     except ValueError:

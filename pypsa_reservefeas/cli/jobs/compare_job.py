@@ -6,10 +6,10 @@ from typing import Any
 import pypsa
 
 from pypsa_reservefeas import analysis, hook
-from pypsa_reservefeas.analysis.comparison.compare_cases import GAP
 from pypsa_reservefeas.analysis.lines_and_prices import operation
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
+from pypsa_reservefeas.defaults import GAP
 from pypsa_reservefeas.report.pages.compare_page import compare_page
 from pypsa_reservefeas.scenarios.case import ieee24
 

@@ -170,11 +170,8 @@ def _worst(n: pypsa.Network, run: "Simulation", events: pd.DataFrame) -> list[Se
         "quick_starts": ("Quick starts", number),
     }
     steps = run.steps.iloc[around].rename_axis("time").reset_index()
-    parts = [
-        chart(partial(real_dispatch, n, run, around)),
-        table("Step by step", steps, columns, where="html"),
-    ]
-    return [Section("The worst event", story, parts)]
+    drawn = chart(partial(real_dispatch, n, run, around))
+    return [Section("The worst event", story, [drawn, table("Step by step", steps, columns, where="html")])]
 
 
 def _grid(run: "Simulation") -> Section:
