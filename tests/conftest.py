@@ -1,3 +1,5 @@
+import copy
+import gc
 import os
 from functools import cache
 from pathlib import Path
@@ -12,6 +14,25 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_empty_networks():
+    """PyPSA takes 0.1 s to make a network's empty frames, most of a small test. Copy them instead."""
+    from pypsa import Components
+
+    make, made = getattr(Components, "_get_data_containers", None), {}
+
+    def copied(kind):
+        if kind.name not in made:
+            made[kind.name] = make(kind)
+        return copy.deepcopy(made[kind.name])
+
+    gc.freeze()  # the imported libraries need not be searched for garbage again and again
+    with pytest.MonkeyPatch.context() as patch:
+        if make:
+            patch.setattr(Components, "_get_data_containers", staticmethod(copied))
+        yield
 
 
 @pytest.fixture(scope="session")

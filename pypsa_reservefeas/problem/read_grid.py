@@ -1,6 +1,8 @@
 """Reads lines and transformers, with the values that PyPSA derives for them, and finds the islands."""
 
+import copy
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -90,7 +92,7 @@ def _derived_values(n: pypsa.Network, buses: Table, tables: list[Table]) -> list
         return [values, values[:0]]
 
     # PyPSA knows the standard types and transformer models, but changes the network that it is given.
-    scratch = pypsa.Network()
+    scratch = copy.deepcopy(_empty_network())
     scratch.add("Bus", buses.names, v_nom=v_nom)
     for table in tables:
         kind, used = f"{table.component}Type", table.text("type")
@@ -109,6 +111,12 @@ def _derived_values(n: pypsa.Network, buses: Table, tables: list[Table]) -> list
             )
     scratch.calculate_dependent_values()
     return [scratch.components[table.component].static.loc[table.names] for table in tables]
+
+
+@cache
+def _empty_network() -> pypsa.Network:
+    """Copying one takes a tenth of the time of making one."""
+    return pypsa.Network()
 
 
 def _take_from_types(transformers: Table, derived: pd.DataFrame) -> None:
