@@ -1,5 +1,7 @@
 """Puts the families of equations together."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pypsa_reservefeas.formulation.budgets import keep_budget, limit_energy
@@ -47,7 +49,7 @@ def formulate_grid(problem: Problem) -> Program:
 def formulate(
     problem: Problem, *, standalone: bool = True, relaxed: bool = False, spill: bool = False
 ) -> Program:
-    """Return the whole model or, if not `standalone`, only what PyPSA's own model lacks.
+    """Return the whole model or, if not `standalone`, one that doesn't restate PyPSA's own rows.
 
     `relaxed` allows a fractional commitment. `spill` is for trying a fixed schedule on other days: a bus
     may shed a surplus at the shedding price, loads may be shed whatever the rules say, and no curve limits
@@ -81,11 +83,13 @@ def formulate(
 
     price_overloads(program)
     if standalone:
+        own = set(program.rows)
         define_network_constraints(program, generation.output, transfer.output, storage, shed, spill)
         hold_set_points(program)
         limit_energy(program, generation.output)
         for budget in problem.budgets:
             keep_budget(program, budget, generation.output)
+        program.restated = {*program.rows, *(limit.name for limit in program.flow_limits)} - own
     back_budgets(program, generation.output, Calls.on(problem, problem.generators, holdings, backings))
     back_storage(program, storage, sizes[2], Calls.on(problem, problem.storage, holdings, backings))
     back_stores(program, Calls.on(problem, problem.stores, holdings, backings))
@@ -94,6 +98,18 @@ def formulate(
         if product.option.deliverable:
             program.flow_limits += deliver(program, product, holdings)
     program.flow_limits += [*limit_interfaces(program, transfer.output), *withstand_outages(program)]
-    if not standalone:
-        write_out(program)
+    return program
+
+
+def beside_pypsa(whole: Program) -> Program:
+    """Return what PyPSA's own model lacks of a program. Flows are that model's variables."""
+    program = replace(
+        whole,
+        variables=dict(whole.variables),
+        rows={name: rows for name, rows in whole.rows.items() if name not in whole.restated},
+        flow_limits=[limit for limit in whole.flow_limits if limit.name not in whole.restated],
+        injections=[],
+        shift=None,
+    )
+    write_out(program)
     return program

@@ -85,6 +85,7 @@ class Program:
     injections: list[Injection] = field(default_factory=list)
     shift: Expr | None = None  # of each branch's phase, in radians
     flow_limits: list[FlowLimit] = field(default_factory=list)
+    restated: set[str] = field(default_factory=set)  # the rows and flow limits that PyPSA's own model has
     width: int = 0
 
     @property

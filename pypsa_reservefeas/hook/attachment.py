@@ -15,9 +15,10 @@ from linopy import Model
 
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.formulation import formulate
-from pypsa_reservefeas.formulation.assemble import formulate_grid
+from pypsa_reservefeas.formulation.assemble import beside_pypsa, formulate_grid
 from pypsa_reservefeas.hook.expected_rows import check_model
 from pypsa_reservefeas.hook.extend_model import DEFINITION, add_program, graft
+from pypsa_reservefeas.hook.fingerprints import Fingerprints
 from pypsa_reservefeas.hook.linopy_solve import by_label
 from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.solve_override import divert
@@ -48,12 +49,24 @@ def attach(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None
     check_solvable(problem)
     switches = [m.variables[name] for name in ("Generator-status", "Link-status") if name in m.variables]
     relaxed = any(not (v.attrs["binary"] or v.attrs["integer"]) for v in switches)
-    program = formulate(problem, standalone=False, relaxed=relaxed)
+    obstacle = _obstacle(n, problem, relaxed)
+    whole = formulate(problem, standalone=obstacle is None, relaxed=relaxed)
+    program = beside_pypsa(whole)
     check_model(m, program, lambda: _stock_rows(n, problem.snapshots, relaxed))
     graft(n, program)
-    takeover = Takeover(weakref.ref(n), program, OutageRows(m, program), beyond_problem(n, problem.snapshots))
+    decomposable = obstacle or (whole, Fingerprints.of(m, program))
+    takeover = Takeover(weakref.ref(n), program, OutageRows(m, program), decomposable)
     divert(m, takeover)
     return takeover
+
+
+def _obstacle(n: pypsa.Network, problem: Problem, relaxed: bool) -> str | None:
+    """Say why the model won't be decomposed, whatever solver is named and whatever other hooks do."""
+    if problem.rules.method == "extensive":
+        return "method='extensive' was asked for"
+    if feature := beyond_problem(n, problem.snapshots):
+        return f"the network has {feature}"
+    return "the commitment is linearized" if relaxed else None
 
 
 def _stock_rows(n: pypsa.Network, snapshots: pd.Index, relaxed: bool) -> list[str]:

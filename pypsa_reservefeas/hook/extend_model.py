@@ -14,14 +14,13 @@ from pypsa_reservefeas.formulation.algebra import Expr
 from pypsa_reservefeas.formulation.program import Rows, Variables
 from pypsa_reservefeas.hook.carried_rows import start_from_state
 from pypsa_reservefeas.hook.duals import protect_duals
-from pypsa_reservefeas.hook.linopy_edits import expression, put_back, take_out
+from pypsa_reservefeas.hook.linopy_edits import add_rows, expression, packed, put_back, take_out, terms_of
 from pypsa_reservefeas.hook.replace_costs import drop_piecewise, drop_quadratic
 from pypsa_reservefeas.hook.replace_rows import SWITCHES, drop_unit_rules, share_commitment
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.cubes import Array
 
 DEFINITION = "Generator-p-redispatch"  # p = P + D⁺ − D⁻
-DEFINITIONS = re.compile(rf"{DEFINITION}|\w+-\w+-definition")  # the rows of all of `Program.derived`
 BALANCE = re.compile(r"Bus(-meshed-\d+)?-nodal_balance")
 RATINGS = re.compile(r"(Line|Transformer)-(fix|ext)-s-(lower|upper)")
 
@@ -44,9 +43,8 @@ def graft(n: pypsa.Network, program: Program) -> None:
 
 def add_program(n: pypsa.Network, program: Program) -> None:
     m, problem = n.model, program.problem
-    for name, v in program.variables.items():
-        if not v.stock and name.partition("-")[2] not in SWITCHES:
-            _add_variables(m, program, v)
+    for v in own_variables(program):
+        _add_variables(m, program, v)
     labels = column_labels(m, program)
     for rows in program.rows.values():
         _add_rows(m, program, labels, rows)
@@ -54,6 +52,11 @@ def add_program(n: pypsa.Network, program: Program) -> None:
         _define(m, problem, labels, name, names, value)
     _soften_ratings(m, program)
     _add_costs(n, program, labels)
+
+
+def own_variables(program: Program) -> list[Variables]:
+    """Return those that PyPSA's model has in no form."""
+    return [v for v in program.variables.values() if not v.stock and v.name.partition("-")[2] not in SWITCHES]
 
 
 def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Array:
@@ -70,10 +73,19 @@ def labels_of(m: Model, problem: Problem, name: str, names: pd.Index) -> Array:
 
 def column_labels(m: Model, program: Program) -> Array:
     """Return the model's label for each (scenario, column) of the program."""
-    labels = np.empty((len(program.problem.probability), program.width), int)
+    labels = np.empty(
+        (len(program.problem.probability), program.width), m.variables.label_index.vlabels.dtype
+    )
     for name, v in program.variables.items():
         labels[:, v.cols] = labels_of(m, program.problem, name, v.names)
     return labels
+
+
+def flow_labels(m: Model, problem: Problem) -> Array:
+    """Return the labels of PyPSA's flows as (scenario, snapshot, branch), the lines first."""
+    shape = (len(problem.probability), len(problem.snapshots))
+    flows = (labels_of(m, problem, f"{b.component}-s", b.names) for b in problem.branches)
+    return np.concatenate([np.broadcast_to(own, (*shape, own.shape[2])) for own in flows], axis=2)
 
 
 def _axes(problem: Problem, names: pd.Index, by_scenario: bool) -> tuple[dict[str, pd.Index], slice | int]:
@@ -101,10 +113,11 @@ def _add_variables(m: Model, program: Program, v: Variables) -> None:
 
 def _define(m: Model, problem: Problem, labels: Array, name: str, names: pd.Index, value: Expr) -> None:
     """Tie one of the model's variables to its value in ours."""
-    terms = np.concatenate([labels[:, value.cols], labels_of(m, problem, name, names)[..., None]], axis=-1)
-    coefs = np.concatenate([-value.coefs, np.ones((1, *value.shape, 1))], axis=-1)
+    coefs, cols = packed(value.coefs, value.cols)
+    terms = np.concatenate([labels[:, cols], labels_of(m, problem, name, names)[..., None]], axis=-1)
+    coefs = np.concatenate([-coefs, np.ones((1, *value.shape, 1))], axis=-1)
     coords, cut = _axes(problem, names, by_scenario=True)
-    m.add_constraints(expression(m, coefs[cut], terms[cut], coords), "=", 0, name=definition_of(name))
+    add_rows(m, terms_of(coefs[cut], terms[cut], coords), "=", 0.0, definition_of(name))
 
 
 def definition_of(variable: str) -> str:
@@ -117,10 +130,14 @@ def _add_rows(m: Model, program: Program, labels: Array, rows: Rows) -> None:
     later = (program.columns("per_scenario")[expr.cols] & expr.coefs.any(axis=0)).any()
     coords, cut = _axes(program.problem, rows.names, bool(varies or later))
     below, above = (rows.upper < np.inf).any(), (rows.lower > -np.inf).any()
+    if below and above:
+        equal_or_absent = (rows.lower == rows.upper) | (np.isinf(rows.lower) & np.isinf(rows.upper))
+        assert equal_or_absent.all(), f"{rows.name} has a range, which linopy can't hold"
     limit = _labelled((rows.upper if below else rows.lower)[cut], coords)
-    lhs = expression(m, expr.coefs[cut], labels[cut][..., expr.cols], coords)
+    coefs, cols = packed(expr.coefs, expr.cols)
+    terms = terms_of(coefs[cut], np.take(labels[cut], cols, axis=-1), coords)
     sign, present = "=" if below and above else "<=" if below else ">=", np.isfinite(limit)
-    m.add_constraints(lhs, sign, limit.where(present, 0), name=rows.name, mask=present)
+    add_rows(m, terms, sign, limit.where(present, 0), rows.name, present)
 
 
 def _soften_ratings(m: Model, program: Program) -> None:

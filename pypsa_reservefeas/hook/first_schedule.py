@@ -98,8 +98,6 @@ class _Stages:
         coefs.data *= np.where(sums, weight[coefs.indices], 1)
         part = replace(part, cost=part.cost * weight, coefs=coefs)
         found = part.solve(state, GAP, SHARE * (state.time_limit - state.seconds))
-        if found is None and not state.over and np.isfinite(state.time_limit):
-            found = part.solve(state, np.inf)  # any schedule will do
         if found is None:
             return None
         x = np.zeros(len(self.of_column))

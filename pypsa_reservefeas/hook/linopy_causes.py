@@ -8,8 +8,7 @@ import pandas as pd
 from linopy import Model
 
 from pypsa_reservefeas.errors import SolverError
-from pypsa_reservefeas.hook.model_arrays import Breach, ModelArrays
-from pypsa_reservefeas.solver.highs import Lp
+from pypsa_reservefeas.hook.model_arrays import ModelArrays, Violation
 from pypsa_reservefeas.solver.infeasibility import wording, worst_row
 from pypsa_reservefeas.solver.state import SolveState, Stopped
 
@@ -19,12 +18,10 @@ def why_infeasible(m: Model, arrays: ModelArrays, state: SolveState) -> str | No
     if (crossed := arrays.lower - arrays.upper).max() > 0:
         name, member, snapshot, scenario = _place(m.variables, arrays.column_labels[crossed.argmax()])
         return wording(f"{name}-bounds", member, snapshot, scenario, crossed.max())
-    lp = Lp(arrays.cost, arrays.lower, arrays.upper, state)
-    lp.add_rows(arrays.coefs, arrays.row_lower, arrays.row_upper)
     names = np.array(sorted(m.constraints, key=lambda name: m.constraints[name].range[0]))
     family = np.searchsorted([m.constraints[name].range[0] for name in names], arrays.row_labels, "right") - 1
     try:
-        worst = worst_row(lp, np.flatnonzero(arrays.whole), lambda: names[family])
+        worst = worst_row(arrays.as_lp(state), np.flatnonzero(arrays.whole), lambda: names[family])
     except (Stopped, SolverError):
         return None
     return None if worst is None else wording(*_place(m.constraints, arrays.row_labels[worst[0]]), worst[1])
@@ -53,9 +50,9 @@ def why_unbounded(m: Model, arrays: ModelArrays, state: SolveState) -> str | Non
     )
 
 
-def describe(m: Model, breach: Breach) -> str:
-    where = _words(*_place(m.constraints if breach.is_row else m.variables, breach.label))
-    return f"{'the constraint' if breach.is_row else 'a bound of'} {where} by {breach.amount:.4g}"
+def describe(m: Model, violation: Violation) -> str:
+    where = _words(*_place(m.constraints if violation.is_row else m.variables, violation.label))
+    return f"{'the constraint' if violation.is_row else 'a bound of'} {where} by {violation.amount:.4g}"
 
 
 def _place(container: Any, label: int) -> tuple[str, object, object, object]:

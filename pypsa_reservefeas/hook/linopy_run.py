@@ -11,10 +11,11 @@ from linopy import Model, solvers
 from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
 
 from pypsa_reservefeas.errors import SolverError
-from pypsa_reservefeas.hook.highs_thread import run_highs
+from pypsa_reservefeas.hook.linopy_edits import label_count
 from pypsa_reservefeas.hook.solver_options import NEED_LINOPY, OF_LINOPY, Request
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver import SolveState
+from pypsa_reservefeas.solver.supervision import supervise
 
 Offer = Callable[[Array], object]
 
@@ -37,7 +38,8 @@ def run_solver(m: Model, request: Request, state: SolveState, offer: Offer) -> s
         state.interrupted = True
         return _cut_short(state)
     except Exception as error:  # each solver has its own kinds
-        if state.over:  # linopy fails when it asks for a solution that there was no time for
+        # linopy fails when it asks for a solution that there was no time for.
+        if state.interrupted or state.seconds >= state.time_limit:
             return _cut_short(state)
         raise SolverError(f"The solver {request.solver!r} failed: {type(error).__name__}: {error}") from error
 
@@ -60,8 +62,7 @@ def _prepare(m: Model, request: Request, **how: Any) -> tuple[solvers.Solver, Pa
 
 def _run_highs(m: Model, request: Request, state: SolveState, offer: Offer) -> str:
     solver, _ = _prepare(m, request, io_api="direct", set_names=bool(request.options.get("set_names")))
-    highs, bounds = solver.solver_model, [-math.inf]
-    points: list[Array] = []
+    highs = solver.solver_model
     if state.over:
         return _cut_short(state)
     highs.setOptionValue("time_limit", state.time_limit - state.seconds)
@@ -69,20 +70,19 @@ def _run_highs(m: Model, request: Request, state: SolveState, offer: Offer) -> s
         highs.setSolution(len(state.values), np.arange(len(state.values), dtype=np.int32), state.values)
 
     def note_bound(event: Any) -> None:
-        bounds[0] = event.data_out.mip_dual_bound
+        if math.isfinite(bound := event.data_out.mip_dual_bound):
+            state.update_bound(_as_cost(m, bound))
 
-    def poll() -> None:
-        while points:
-            offer(points.pop())
-        state.update_bound(_as_cost(m, bounds[0]) if math.isfinite(bounds[0]) else -math.inf)
-
-    highs.cbMipImprovingSolution.subscribe(lambda event: points.append(np.array(event.data_out.mip_solution)))
+    highs.cbMipImprovingSolution.subscribe(lambda event: offer(np.array(event.data_out.mip_solution)))
     highs.cbMipInterrupt.subscribe(note_bound)
-    result = run_highs(highs, solver.solve, state, poll)
-    if result is None:
+    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(lambda event: event.interrupt(state.over))
+    results: list[Result] = []
+    supervise(state, lambda: results.append(solver.solve()))
+    if state.abandoned:
         return _cut_short(state)
     highs.clearCallbacks()
-    condition = m.assign_result(result, solver)[1]
+    condition = m.assign_result(results[0], solver)[1]
     return _cut_short(state) if condition == "user_interrupt" and state.over else condition
 
 
@@ -105,7 +105,7 @@ def _run_scip(m: Model, request: Request, state: SolveState) -> str:
             return "time_limit"
     scip = solver.solver_model
     if result.status.termination_condition == "user_interrupt" and scip.getNSols():
-        best, primal = scip.getBestSol(), np.full(max(v.range[1] for _, v in m.variables.items()), np.nan)
+        best, primal = scip.getBestSol(), np.full(label_count(m), np.nan)
         for variable in scip.getVars():
             if variable.name.rpartition("x")[2].isdigit():
                 primal[int(variable.name.rpartition("x")[2])] = best[variable]

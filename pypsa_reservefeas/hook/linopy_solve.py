@@ -12,6 +12,7 @@ from linopy.constants import Result, Solution, SolverStatus, Status, Termination
 from pypsa_reservefeas.errors import InfeasibleError, NoScheduleError, SolverError, UnboundedError
 from pypsa_reservefeas.hook.first_schedule import first_schedules
 from pypsa_reservefeas.hook.linopy_causes import describe, why_infeasible, why_unbounded
+from pypsa_reservefeas.hook.linopy_edits import label_count
 from pypsa_reservefeas.hook.linopy_run import proven_bound, run_solver
 from pypsa_reservefeas.hook.model_arrays import ModelArrays
 from pypsa_reservefeas.hook.outage_rows import OutageRows
@@ -62,7 +63,7 @@ def solve_plainly(
 
 
 def by_label(m: Model, attribute: str) -> Array:
-    values = np.zeros(max(v.range[1] for _, v in m.variables.items()))
+    values = np.zeros(label_count(m))
     for _, v in m.variables.items():
         values[slice(*v.range)] = np.where(v.labels.values >= 0, getattr(v, attribute).values, 0).ravel()
     return values
@@ -88,7 +89,7 @@ class _Solve:
 
     def offer(self, x: Array) -> bool:
         x = self.arrays.rounded(x)
-        holds = self.arrays.breach(x) is None and not len(self._missing(x))
+        holds = self.arrays.violation(x) is None and not len(self._missing(x))
         if holds := holds or bool(self.request.options.get("mock_solve")):
             self.state.update_incumbent(self.arrays.cost_at(x), x)
         return holds
@@ -181,8 +182,8 @@ class _Solve:
         repairable = arrays.linear and arrays.whole.any() and np.isfinite(x).all()
         if repairable and (repaired := arrays.fixed(arrays.whole, x.round()).solve(state)) is not None:
             self.offer(repaired)
-        breach = arrays.breach(arrays.rounded(x))
-        return describe(m, breach) if breach else None
+        violation = arrays.violation(arrays.rounded(x))
+        return describe(m, violation) if violation else None
 
     def _no_optimum(self) -> Exception:
         m, arrays, condition = self.m, self.arrays, self.condition
@@ -207,7 +208,7 @@ class _Solve:
         if self.own is not None and self.arrays.cost_at(self.own) <= state.cost + 1e-9 * abs(state.cost):
             m.status, m.termination_condition = "ok", self.condition
             return
-        primal = np.full(max(v.range[1] for _, v in m.variables.items()), np.nan)
+        primal = np.full(label_count(m), np.nan)
         primal[self.arrays.column_labels] = state.values
         objective = state.cost * m.objective.scaling * (1 if m.objective.sense == "min" else -1)
         m.reset_solution()

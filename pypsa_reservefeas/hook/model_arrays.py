@@ -1,24 +1,26 @@
 """A linopy model as plain arrays: to check a solver's point, and to solve parts of the model with HiGHS."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import highspy
 import numpy as np
 from linopy import Model
 from scipy import sparse
 
 from pypsa_reservefeas import defaults
-from pypsa_reservefeas.hook.highs_thread import run_highs
+from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.solver import SolveState
+from pypsa_reservefeas.solver.highs import Lp
+from pypsa_reservefeas.solver.state import SolveState, Unbounded
+from pypsa_reservefeas.solver.supervision import supervise
 
 RELATIVE = 1e-6  # of a row's terms, as SCIP and others measure feasibility
 
 
 @dataclass(frozen=True)
-class Breach:
+class Violation:
     is_row: bool  # or else a variable's bound
     label: int
     amount: float
@@ -65,7 +67,7 @@ class ModelArrays:
     def cost_at(self, x: Array) -> float:
         return float(self.cost @ x + (0 if self.squares is None else x @ (self.squares @ x) / 2))
 
-    def breach(self, x: Array) -> Breach | None:
+    def violation(self, x: Array) -> Violation | None:
         """Return the bound or the row that `x` breaks most, if any. NaN breaks everything."""
         for is_row, value, size, lower, upper, labels in (
             (False, x, abs(x), self.lower, self.upper, self.column_labels),
@@ -74,7 +76,7 @@ class ModelArrays:
             excess = np.nan_to_num(np.maximum(value - upper, lower - value), nan=np.inf)
             if (broken := ~(excess <= np.maximum(defaults.TOLERANCE_MW, RELATIVE * size))).any():
                 worst = np.where(broken, excess, -np.inf).argmax()
-                return Breach(is_row, int(labels[worst]), float(excess[worst]))
+                return Violation(is_row, int(labels[worst]), float(excess[worst]))
         return None
 
     def take(self, rows: Array, columns: Array) -> "ModelArrays":
@@ -89,23 +91,27 @@ class ModelArrays:
         lower, upper = (np.where(columns, x, bound) for bound in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper, whole=self.whole & ~columns)
 
+    def as_lp(self, state: SolveState) -> Lp:
+        lp = Lp(self.cost, self.lower, self.upper, state)
+        lp.add_rows(self.coefs, self.row_lower, self.row_upper)
+        return lp
+
     def solve(self, state: SolveState, gap: float = 0.0, seconds: float = math.inf) -> Array | None:
-        """Return the best point that HiGHS finds in the time, or None."""
-        if state.over:
-            return None
-        highs, whole = highspy.Highs(), np.flatnonzero(self.whole).astype(np.int32)
-        seconds = max(min(seconds, state.time_limit - state.seconds), 0.0)
-        for option, value in {"output_flag": False, "mip_rel_gap": gap, "time_limit": seconds}.items():
-            highs.setOptionValue(option, value)
-        highs.addVars(len(self.cost), self.lower, self.upper)
-        highs.changeColsCost(len(self.cost), np.arange(len(self.cost), dtype=np.int32), self.cost)
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
-        rows = self.coefs
-        highs.addRows(
-            rows.shape[0], self.row_lower, self.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
-        )
-        if run_highs(highs, highs.run, state) is None:
-            return None
-        if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return None
-        return self.rounded(np.array(highs.getSolution().col_value))
+        """Return the best point that HiGHS finds, or None. After `seconds`, any point will do."""
+        found: list[Array | None] = [None]
+        deadline = state.seconds + seconds
+
+        def enough(objective: float, bound: float) -> bool:
+            return state.seconds > deadline and objective < math.inf
+
+        def run() -> None:
+            lp = self.as_lp(state)
+            if self.whole.any():
+                found[0] = lp.solve_mip(np.flatnonzero(self.whole), enough=enough, mip_rel_gap=gap).x
+            elif lp.solve():
+                found[0] = lp.x
+
+        if not state.over:
+            with suppress(SolverError, Unbounded):  # the run of the whole model will name the cause
+                supervise(state, run)
+        return None if (x := found[0]) is None else self.rounded(x)

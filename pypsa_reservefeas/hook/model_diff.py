@@ -1,219 +1,226 @@
 """Checks that `n.model`, as it stands at solve time, is our model with rows added and nothing else.
 
-Other hooks may have changed anything, before ours or after. So nothing is taken on trust from a name: both
-models are evaluated at the same two random points, and a row counts as ours only if its slack equals that of
-one of ours at both.
+Other hooks may have changed anything, before ours or after. So nothing is taken on trust from a name. What
+the hook wrote itself is passed over if its fingerprint still matches. For the rest, both models are evaluated
+at the same two random points, and a row counts as ours only if its slack equals that of one of ours at both.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from linopy import Model
+import pandas as pd
+from linopy import Model, Variable
 from scipy import sparse
 
 from pypsa_reservefeas.errors import first_of
-from pypsa_reservefeas.hook.extend_model import BALANCE, DEFINITIONS, column_labels, labels_of
+from pypsa_reservefeas.hook.extend_model import BALANCE, definition_of
+from pypsa_reservefeas.hook.fingerprints import Fingerprints
+from pypsa_reservefeas.hook.linopy_edits import label_count
 from pypsa_reservefeas.hook.replace_rows import SWITCHES
+from pypsa_reservefeas.hook.variable_map import VariableMap
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.solver.linear_maps import Coefficients, selector, side_by_side, vstack
+from pypsa_reservefeas.solver.linear_maps import Coefficients, Sparse, selector, vstack
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.row_set import RowSet
 
+_CHANGED = "a constraint or a bound was removed or changed"
 
-class Unaccounted(Exception):
-    """The message says what the decomposition can't account for."""
+
+class NotDecomposable(Exception):
+    """The message says why the model is solved in extensive form."""
 
 
 @dataclass(frozen=True)
-class Standing:
-    """The model's rows and bounds, all as `coefs @ z <= limit`, where z is indexed by label."""
+class Inequalities:
+    """Rows and bounds of the model, all as `coefs @ z <= limit`, where z is indexed by label."""
 
-    coefs: sparse.csr_array
+    coefs: Sparse
     limit: Array
-    label: Array  # of each row's constraint; -1 for a bound
-    cost: Array
-    kind: Array  # linopy's letter for each label: C, B, I or S; empty for a label not in use
+    family: Array  # each row's position in `names`
+    names: list[str]
 
     @classmethod
-    def of(cls, m: Model) -> "Standing":
-        found = m.matrices
-        if m.objective.sense != "min" or not m.objective.is_linear:
-            raise Unaccounted("the objective was changed")
-        if len(m.variables.sos) or found.indicator_A is not None or (found.var_scaling != 1).any():
-            raise Unaccounted("the model has SOS or indicator constraints, or scaled variables")
-        width = max(v.range[1] for _, v in m.variables.items())
-        spread = sparse.csr_array(sparse.eye_array(width, format="csr")[found.vlabels])
-        rows, below, above = (
-            found.A @ spread,
-            np.flatnonzero(found.sense != ">"),
-            np.flatnonzero(found.sense != "<"),
-        )
-        coefs = sparse.vstack([rows[below], -rows[above], spread, -spread], format="csr")
-        limit = np.concatenate([found.b[below], -found.b[above], found.ub, -found.lb])
-        label = np.concatenate([found.clabels[below], found.clabels[above], np.full(2 * len(found.ub), -1)])
-        kind, real = np.full(width, ""), np.flatnonzero(limit < np.inf)
-        kind[found.vlabels] = found.vtypes
-        return cls(coefs[real], limit[real], label[real], found.c @ spread, kind)
+    def of(cls, m: Model, constraints: Collection[str], variables: Collection[str]) -> "Inequalities":
+        """Read all but these constraints, and all but the bounds of these variables."""
+        names, coefs, limits = zip(*_sides(m, constraints, variables), strict=True)
+        family = np.repeat(np.arange(len(names)), [len(limit) for limit in limits])
+        return cls(vstack(coefs), np.concatenate(limits), family, list(names))
+
+    def named(self, names: Collection[str]) -> Array:
+        return np.array([name in names for name in self.names])[self.family]
 
     def holds_at(self, z: Array) -> bool:
         return bool((self.coefs @ z - self.limit <= 1e-5 + 1e-8 * (abs(self.coefs) @ abs(z))).all())
 
 
-class Lift:
-    """Gives the model's variables in terms of our columns. PyPSA's outputs and flows are sums of them."""
-
-    def __init__(self, m: Model, matrix: Matrix, width: int) -> None:
-        program, problem, self.width = matrix.program, matrix.program.problem, width
-        self.own, self.monitor = column_labels(m, program), matrix.flows
-        derived = [(name, names, expr) for name, (names, expr) in program.derived.items() if len(names)]
-        labels = [labels_of(m, problem, name, names) for name, names, _ in derived]
-        shape = (len(problem.probability), len(problem.snapshots))
-        flows = (labels_of(m, problem, f"{b.component}-s", b.names) for b in problem.branches)
-        labels.append(np.concatenate([np.broadcast_to(own, (*shape, own.shape[2])) for own in flows], axis=2))
-        self.labels = side_by_side([self.own, *(block.reshape(len(block), -1) for block in labels)])
-        terms = (Coefficients.of(expr, program.width).common for _, _, expr in derived)
-        self.coefs = vstack(
-            [sparse.eye_array(program.width), *terms]
-        )  # of all but the flows, which come last
-        consts = (expr.const.reshape(len(expr.const), -1) for _, _, expr in derived)
-        self.const = side_by_side([np.zeros(self.own.shape), *consts])
-        later = abs(self.coefs) @ matrix.per_scenario.astype(float) > 0
-        self.later = np.pad(later, (0, self.labels.shape[1] - len(later)), constant_values=True)
-
-    def __call__(self, values: Array) -> Array:
-        z, flows = np.zeros(self.width + 1), self.monitor.flows(values)
-        z[self.labels] = side_by_side([values @ self.coefs.T + self.const, flows.reshape(len(flows), -1)])
-        return z[:-1]
-
-    def in_columns(self, rows: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
-        """Write sums over `labels` as coefficients of our columns, and a constant by scenario."""
-        count = self.coefs.shape[0]
-        coefs, const = rows[:, :count] @ self.coefs, self.const @ rows[:, :count].T
-        if len(used := np.unique(rows[:, count:].indices)):
-            snapshot, branch = np.divmod(used, len(self.monitor.laws))
-            flows = self.monitor.linear(snapshot, selector(branch, len(self.monitor.laws)).toarray())
-            if flows.coefs.deviations:
-                raise Unaccounted("a constraint has a flow whose factors differ between scenarios")
-            on_flows = rows[:, count + used]
-            coefs, const = coefs + on_flows @ flows.coefs.common, const + flows.const @ on_flows.T
-        return sparse.csr_array(coefs), const
+def _sides(
+    m: Model, constraints: Collection[str], variables: Collection[str]
+) -> Iterator[tuple[str, Sparse, Array]]:
+    width, index = label_count(m), m.variables.label_index
+    for name, constraint in m.constraints.items():
+        if name not in constraints:
+            rows, _, limit, sense = constraint.to_matrix_with_rhs(index)
+            rows = Sparse((rows.data, index.vlabels[rows.indices], rows.indptr), shape=(len(limit), width))
+            for sign, other_side in ((1, ">"), (-1, "<")):
+                real = np.flatnonzero((sense != other_side) & (sign * limit < np.inf))
+                yield name, sign * rows[real], sign * limit[real]
+    for name, variable in m.variables.items():
+        if name not in variables:
+            labels = variable.labels.values
+            for sign, bound in ((1, variable.upper.values), (-1, variable.lower.values)):
+                real = (labels >= 0) & (sign * bound < np.inf)
+                yield f"{name}-bounds", sign * selector(labels[real], width), sign * bound[real]
 
 
-def account_for(m: Model, matrix: Matrix, implied: Collection[str] = ()) -> tuple[RowSet, Standing, Lift]:
-    """Return the rows that the model has beyond the matrix, or raise `Unaccounted`.
+def compare_models(
+    m: Model, matrix: Matrix, written: Fingerprints, implied: Collection[str]
+) -> tuple[RowSet, Inequalities, VariableMap]:
+    """Return the rows that the model has beyond the matrix, or raise `NotDecomposable`.
 
     The constraints named in `implied` are passed over. That is safe: leaving rows out keeps a bound valid,
-    and the schedule is checked against the whole model.
+    and the schedule is checked against the inequalities that are returned.
     """
-    model = Standing.of(m)
-    lift = Lift(m, matrix, len(model.kind))
-    _check_variables(m, matrix, model, lift)
-    draws = np.random.default_rng(0).uniform(1, 100, (2, *lift.own.shape)) * (lift.own >= 0)
-    points = np.where(matrix.per_scenario, draws, draws[:, :1])
-    z = np.array([lift(values) for values in points]).T
-    expected = (matrix.cost * points).sum(axis=2) @ matrix.probability
-    if (abs(model.cost @ z - expected) > 1e-13 * (abs(model.cost) @ abs(z))).any():
-        raise Unaccounted("the objective was changed")
+    mapped = VariableMap(m, matrix, label_count(m))
+    _check_kinds(m, matrix, mapped)
+    constraints, variables = written.unchanged(m)
+    if not constraints.issuperset(map(definition_of, matrix.program.derived)):
+        raise NotDecomposable(_CHANGED)
+    model, random = Inequalities.of(m, constraints, variables), np.random.default_rng(0)
+    z, ours = np.empty((mapped.width, 2)), []
+    for point in z.T:
+        values = random.uniform(1, 100, mapped.own.shape) * (mapped.own >= 0)
+        values[:, ~matrix.per_scenario] = values[0, ~matrix.per_scenario]
+        point[:] = mapped(values)
+        point[mapped.cvar] = random.uniform(1, 100, len(mapped.cvar))
+        objective, risk_slacks = _objective(matrix, mapped.scenario_costs(values), point[mapped.cvar])
+        _check_objective(m, point, objective)
+        ours.append(np.concatenate([_slacks(matrix, values, constraints, variables), risk_slacks]))
 
     theirs = model.coefs @ z - model.limit[:, None]
     noise = 1e-8 + 1e-12 * (abs(model.coefs) @ abs(z[:, 0]) + abs(model.limit))
-    ours = np.array([_slacks(matrix, values) for values in points]).T
-    ours = ours[(ours[:, 0] != ours[:, 1]) | (ours[:, 0] > 0)]
     idle = (abs(theirs[:, 0] - theirs[:, 1]) <= noise) & (theirs[:, 0] <= noise)
-    if not _among(ours, theirs, 1e-8 + 1e-11 * abs(ours[:, 0])).all() or not _has_laws(
-        m, matrix, model, idle
-    ):
-        raise Unaccounted("a constraint or a bound was removed or changed")
-    passed = [m.constraints[name].labels.values.ravel() for name in implied if name in m.constraints]
-    known = (np.isin(model.label, np.concatenate([[], *passed])) & (model.label >= 0)) | _among(
-        theirs, ours, noise
-    )
-    return _restated(model, np.flatnonzero(~idle & ~known), matrix, lift), model, lift
+    live = np.flatnonzero(~idle)
+    needed = np.column_stack(ours)[(ours[0] != ours[1]) | (ours[0] > 0)]
+    needed, live = needed[np.argsort(needed[:, 0])], live[np.argsort(theirs[live, 0])]
+    present = _among(needed, theirs[live], 1e-8 + 1e-11 * abs(needed[:, 0]))
+    if not present.all() or not _has_laws(matrix, model, idle):
+        raise NotDecomposable(_CHANGED)
+    added = live[~_among(theirs[live], needed, noise[live]) & ~model.named(implied)[live]]
+    return _restated(model, np.sort(added), matrix, mapped), model, mapped
 
 
-def _check_variables(m: Model, matrix: Matrix, model: Standing, lift: Lift) -> None:
-    unknown = np.append(model.kind != "", False)
-    unknown[lift.labels] = False
+def _check_kinds(m: Model, matrix: Matrix, mapped: VariableMap) -> None:
+    """Check that the model has our variables and no others, and nothing but linear rows."""
+    if m.objective.sense != "min" or not m.objective.is_linear or m.objective.scaling != 1:
+        raise NotDecomposable("the objective was changed")
+    scaled = any((v.solver_scaling.values != 1).any() for _, v in m.variables.items())
+    if len(m.variables.sos) or len(m.constraints.indicator) or scaled:
+        raise NotDecomposable("the model has SOS or indicator constraints, or scaled variables")
+    unknown = np.zeros(mapped.width + 1, bool)
+    unknown[m.variables.label_index.vlabels] = True
+    unknown[mapped.labels] = unknown[mapped.cvar] = False
     if (label := first_of(np.flatnonzero(unknown))) is not None:
-        raise Unaccounted(f"the model has the variable {m.variables.get_name_by_label(int(label))!r}")
-    if ((lift.own < 0) & ((matrix.lower != 0) | (matrix.upper != 0))).any():
-        raise Unaccounted("a variable was removed")
-    switches = [
-        v.cols.ravel() for name, v in matrix.program.variables.items() if name.partition("-")[2] in SWITCHES
-    ]
-    may = lift.own[0, np.concatenate(switches)] if matrix.integer.any() else []
-    whole = np.flatnonzero(np.isin(model.kind, ("B", "I")))
-    if (
-        "S" in model.kind
-        or not np.isin(whole, may).all()
-        or not np.isin(lift.own[0, matrix.integer], whole).all()
-    ):
-        raise Unaccounted("a variable's type was changed")
+        raise NotDecomposable(f"the model has the variable {m.variables.get_name_by_label(int(label))!r}")
+    lacks_cvar = matrix.risk and len(mapped.cvar) != len(matrix.probability) + 2
+    if lacks_cvar or ((mapped.own < 0) & ((matrix.lower != 0) | (matrix.upper != 0))).any():
+        raise NotDecomposable("a variable was removed")
+    blocks = matrix.program.variables
+    switches = {name for name in blocks if name.partition("-")[2] in SWITCHES and matrix.integer.any()}
+    must = {name for name, v in blocks.items() if v.integer}
+    whole = {name for name, v in m.variables.items() if _is_whole(v)}
+    if len(m.semi_continuous) or not must <= whole <= switches:
+        raise NotDecomposable("a variable's type was changed")
 
 
-def _slacks(matrix: Matrix, values: Array) -> Array:
-    """Return by how much the values exceed each limit that the model must have too."""
-    variables = matrix.program.variables.values()
-    stated = ~np.concatenate([np.broadcast_to(v.implied, v.cols.shape).ravel() for v in variables])
+def _is_whole(variable: Variable) -> bool:
+    return bool(variable.attrs["binary"] or variable.attrs["integer"])
+
+
+def _objective(matrix: Matrix, costs: Array, cvar_values: Array) -> tuple[float, Array]:
+    """Return the objective as PyPSA states it, and the slacks of its rows for the CVaR, if it has any.
+
+    Those are a_s >= cost_s - theta, a_s >= 0 and CVaR >= theta + E[a] / (1 - alpha).
+    """
+    if matrix.risk is None:
+        return matrix.probability @ costs, np.zeros(0)
+    (alpha, omega), excess, (at_risk, cvar) = matrix.risk, cvar_values[:-2], cvar_values[-2:]
+    least = at_risk + matrix.probability @ excess / (1 - alpha)
+    slacks = np.concatenate([costs - at_risk - excess, -excess, [least - cvar]])
+    return (1 - omega) * matrix.probability @ costs + omega * cvar, slacks
+
+
+def _check_objective(m: Model, z: Array, expected: float) -> None:
+    labels, coefs = m.objective.linear_terms()
+    terms = coefs * z[labels]
+    if not abs(terms.sum() - expected) <= 1e-13 * abs(terms).sum():
+        raise NotDecomposable("the objective was changed")
+
+
+def _slacks(matrix: Matrix, values: Array, constraints: Collection[str], variables: Collection[str]) -> Array:
+    """Return by how much the values exceed each limit that the model must have too, but for those named."""
+    stated = ~np.concatenate(
+        [
+            np.broadcast_to(v.implied | (name in variables), v.cols.shape).ravel()
+            for name, v in matrix.program.variables.items()
+        ]
+    )
     parts = [(values[:, stated], matrix.lower[:, stated], matrix.upper[:, stated])]
-    for rows, at in ((matrix.first, values[:1]), (matrix.second, values)):
+    for every, at in ((matrix.first, values[:1]), (matrix.second, values)):
+        rows = every.take(~pd.Index(every.name, dtype=object).isin(constraints))
         parts.append((rows.coefs.at(at), rows.lower, rows.upper))
-    flows = matrix.flows.activities(values)
-    parts += [(limited, family.lower, family.upper) for family, _, limited in flows if not len(family.lost)]
+    for family, _, limited in matrix.flows.activities(values):
+        if not len(family.lost) and family.name not in constraints:
+            parts.append((limited, family.lower, family.upper))
     slacks = np.concatenate([side.ravel() for a, lower, upper in parts for side in (a - upper, lower - a)])
     return slacks[slacks > -np.inf]
 
 
 def _among(sought: Array, known: Array, noise: Array) -> Array:
-    """Return which pairs of slacks occur among the known pairs."""
-    known, order = known[np.argsort(known[:, 0])], np.argsort(sought[:, 0])
-    after, found = np.searchsorted(known[:, 0], sought[order, 0]), np.zeros(len(sought), bool)
+    """Return which pairs of slacks occur among the known pairs. Both are sorted by the first of the pair."""
+    found, left = np.zeros(len(sought), bool), np.arange(len(sought) if len(known) else 0)
+    after = np.searchsorted(known[:, 0], sought[:, 0])
     for shift in (0, -1, 1, -2):
-        left = ~found[order]
-        order, after = order[left], after[left]
-        apart = abs(known[np.clip(after + shift, 0, len(known) - 1)] - sought[order])
-        found[order] = np.maximum(apart[:, 0], apart[:, 1]) <= noise[order]
+        apart = abs(known[np.clip(after[left] + shift, 0, len(known) - 1)] - sought[left])
+        found[left] = np.maximum(apart[:, 0], apart[:, 1]) <= noise[left]
+        left = left[~found[left]]
     return found
 
 
-def _has_laws(m: Model, matrix: Matrix, model: Standing, idle: Array) -> bool:
-    """The rows that define outputs and flows hold at every point of ours. Count that none is missing."""
-    names = [
-        name
-        for name in m.constraints
-        if name == "Kirchhoff-Voltage-Law" or DEFINITIONS.fullmatch(name) or BALANCE.fullmatch(name)
-    ]
-    laws = np.isin(model.label, np.concatenate([m.constraints[name].labels.values.ravel() for name in names]))
-    terms = np.diff(model.coefs.indptr) > 0
-    defined = sum(expr.shape[0] * expr.shape[1] for _, expr in matrix.program.derived.values())
-    defined += len(matrix.flows.laws) * len(matrix.program.problem.snapshots)
-    return (idle & laws & terms & (model.label >= 0)).sum() == 2 * defined * len(matrix.probability)
+def _has_laws(matrix: Matrix, model: Inequalities, idle: Array) -> bool:
+    """The rows that define the flows hold at every point of ours. Count that none is missing."""
+    laws = model.named({name for name in model.names if BALANCE.fullmatch(name)} | {"Kirchhoff-Voltage-Law"})
+    flows = len(matrix.flows.laws) * len(matrix.program.problem.snapshots) * len(matrix.probability)
+    return (idle & laws & (np.diff(model.coefs.indptr) > 0)).sum() == 2 * flows
 
 
-def _restated(model: Standing, rows: Array, matrix: Matrix, lift: Lift) -> RowSet:
+def _restated(model: Inequalities, rows: Array, matrix: Matrix, mapped: VariableMap) -> RowSet:
     """Write the model's rows in our columns. A row that several scenarios have is listed once."""
-    count, size = lift.labels.shape
-    column, scenario = np.zeros(lift.width + 1, int), np.zeros(lift.width + 1, int)
-    column[lift.labels], scenario[lift.labels] = (
-        np.arange(size),
-        np.where(lift.later, np.arange(count)[:, None], -1),
-    )
+    count, size = mapped.labels.shape
     terms = model.coefs[rows].tocoo()
+    if np.isin(terms.col, mapped.cvar).any():
+        raise NotDecomposable("a constraint on the CVaR was added")
+    column, scenario = np.zeros((2, mapped.width + 1), int)
+    if len(rows):
+        column[mapped.labels] = np.arange(size)
+        scenario[mapped.labels] = np.where(mapped.later, np.arange(count)[:, None], -1)
     owner, own = np.full(len(rows), -1), scenario[terms.col]
     np.maximum.at(owner, terms.row, own)
     if ((own >= 0) & (own != owner[terms.row])).any():
-        raise Unaccounted("a constraint joins several scenarios")
+        raise NotDecomposable("a constraint joins several scenarios")
     coefs = sparse.csr_array((terms.data, (terms.row, column[terms.col])), shape=(len(rows), size))
     keys = coefs @ np.random.default_rng(1).uniform(1, 2, (size, 2))
     _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    restated, const = lift.in_columns(coefs[first])
+    by_scenario, const = mapped.in_columns(coefs[first])
+    if by_scenario.deviations:
+        raise NotDecomposable("a constraint has a flow whose factors differ between scenarios")
     upper = np.full((count, len(first)), np.inf)
     np.minimum.at(upper, (owner, same.ravel()), model.limit[rows] - const[owner, same.ravel()])
+    restated = by_scenario.common
     restated.data[abs(restated.data) < 1e-11] = 0
     restated.eliminate_zeros()
-    names, roles = (np.full(len(first), text, dtype=object) for text in ("that another hook added", ""))
+    # In quotes, no name can pass for one of ours, from which the solver may draw conclusions.
+    names = np.array([repr(name) for name in model.names], object)[model.family[rows[first]]]
     snapshot = (sparse.csr_array(restated != 0) * (matrix.snapshot + 1)).max(axis=1).toarray().ravel() - 1
-    return RowSet(
-        Coefficients(restated), np.full((1, len(first)), -np.inf), upper, names, roles, snapshot, 0 * first
-    )
+    lower, roles = np.full((1, len(first)), -np.inf), np.full(len(first), "", object)
+    return RowSet(Coefficients(restated), lower, upper, names, roles, snapshot, 0 * first)

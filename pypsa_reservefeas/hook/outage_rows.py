@@ -12,7 +12,7 @@ import pandas as pd
 from linopy import Model
 
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.hook.extend_model import column_labels, labels_of
+from pypsa_reservefeas.hook.extend_model import column_labels, flow_labels
 from pypsa_reservefeas.hook.linopy_edits import expression
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.flow_monitor import NO_KEYS, FlowMonitor
@@ -32,10 +32,8 @@ class OutageRows:
         if self.complete:
             return
         self.monitor, self.labels = FlowMonitor.of(program), column_labels(m, program)
-        shape = (len(problem.probability), len(problem.snapshots))
-        flows = (labels_of(m, problem, f"{b.component}-s", b.names) for b in problem.branches)
-        self.flows = np.concatenate([np.broadcast_to(own, (*shape, own.shape[2])) for own in flows], axis=2)
-        if len(every := self.monitor.all_keys(FEW_ROWS / shape[0])):
+        self.flows = flow_labels(m, problem)
+        if len(every := self.monitor.all_keys(FEW_ROWS / len(problem.probability))):
             self.add(m, every)
             self.complete = True
         else:

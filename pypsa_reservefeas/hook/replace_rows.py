@@ -7,7 +7,7 @@ import xarray as xr
 from linopy import Model
 
 from pypsa_reservefeas.formulation import Program
-from pypsa_reservefeas.hook.linopy_edits import put_back, take_out
+from pypsa_reservefeas.hook.linopy_edits import label_count, put_back, take_out
 
 SWITCHES = ("status", "start_up", "shut_down")
 _OF_COMMITTABLES = (
@@ -40,12 +40,10 @@ def share_commitment(m: Model, program: Program) -> None:
     if program.problem.scenarios is None or not old:
         return
     gone = np.concatenate([v.labels.values.ravel() for v in old.values()])
-    gone = gone[gone >= 0]
-    rows = [
-        take_out(m, name) for name in list(m.constraints) if np.isin(m.constraints[name].vars, gone).any()
-    ]
+    gone = np.sort(gone[gone >= 0])
+    rows = [take_out(m, name) for name in list(m.constraints) if m.constraints[name].has_labels(gone)]
     objective, sense = m.objective.expression, m.objective.sense
-    relabel = np.append(np.arange(max(v.range[1] for _, v in m.variables.items())), -1)
+    relabel = np.append(np.arange(label_count(m)), -1)
     for name, copies in old.items():
         m.remove_variables(name)
         lower, upper = copies.lower.max("scenario").clip(0, 1), copies.upper.min("scenario").clip(0, 1)

@@ -1,4 +1,4 @@
-"""The one seam between PyPSA and our solver.
+"""The one place where PyPSA's solve is handed to ours.
 
 PyPSA calls `n.model.solve(...)` right after the hook and offers no other way in. So the hook gives that one
 model a subclass that overrides `solve`. Nothing global is patched, and a copy of the model solves as usual.

@@ -37,7 +37,7 @@ OF_LINOPY = (
     "progress",
 )
 _QUIET = ("log_to_console", "output_flag", "progress")
-_FOR_OUR_SOLVER: tuple[str, ...] = ()
+_FOR_OUR_SOLVER = ("threads",)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Solves the hooked model: by decomposition where that can account for it, and otherwise as linopy would."""
+"""Solves the hooked model: by decomposition where that can hold it, and otherwise as linopy would."""
 
 import logging
 import weakref
@@ -13,10 +13,12 @@ from linopy.constants import Result, Solution, SolverStatus, Status, Termination
 
 from pypsa_reservefeas.defaults import GAP
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, SolverError
-from pypsa_reservefeas.formulation import Program, formulate
+from pypsa_reservefeas.formulation import Program
+from pypsa_reservefeas.formulation.one_scenario import without_redispatch
 from pypsa_reservefeas.hook.extend_model import column_labels
+from pypsa_reservefeas.hook.fingerprints import Fingerprints
 from pypsa_reservefeas.hook.linopy_solve import solve_plainly
-from pypsa_reservefeas.hook.model_diff import Unaccounted, account_for
+from pypsa_reservefeas.hook.model_diff import NotDecomposable, compare_models
 from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.results import clear_results
 from pypsa_reservefeas.hook.solver_options import Request
@@ -24,7 +26,7 @@ from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.progress import showing
 from pypsa_reservefeas.schedule.schedule_fields import solution_fields
 from pypsa_reservefeas.schedule.solved_network import write_failure, write_record
-from pypsa_reservefeas.solver import SolveState, centre_plants, flatten, optimise
+from pypsa_reservefeas.solver import Matrix, SolveState, centre_plants, flatten, optimise
 from pypsa_reservefeas.solver.method import log_extensive, why_extensive
 
 logger = logging.getLogger(__name__)
@@ -36,7 +38,7 @@ class Takeover:
     network: "weakref.ref[pypsa.Network]"
     program: Program  # as grafted
     outages: OutageRows
-    unfit: str | None  # a feature of the network that only PyPSA's model holds
+    decomposable: tuple[Program, Fingerprints] | str  # the whole program and what was grafted, or why not
     state: SolveState | None = None  # the next three are set by `rf.solve`
     client: Any = None
     shown: bool = True
@@ -55,7 +57,7 @@ class Takeover:
         try:
             try:
                 z, fields = self._decompose(m, request, state)
-            except Unaccounted as why:
+            except NotDecomposable as why:
                 log_extensive(problem.rules.method, str(why))
                 z, fields = self._solve_whole(m, request, state)
         except (InfeasibleError, NoScheduleError, SolverError) as error:
@@ -90,24 +92,19 @@ class Takeover:
         return fields
 
     def _decompose(self, m: Model, request: Request, state: SolveState) -> tuple[Array, dict[str, Any]]:
-        problem = self.program.problem
-        linear = not self.program.columns("integer").any()
-        reasons = {
-            "method='extensive' was asked for": problem.rules.method == "extensive",
-            str(request.needs_linopy): request.needs_linopy,
-            f"the network has {self.unfit}": self.unfit,
-            "the commitment is linearized": self.program.relaxed,
-            "a linear model has prices, which only that gives": linear and problem.rules.method == "auto",
-        }
-        for reason in (reason for reason, applies in reasons.items() if applies):
-            raise Unaccounted(reason)
-        matrix = flatten(formulate(problem))
-        if why := why_extensive(matrix):
-            raise Unaccounted(why)
-        added, model, lift = account_for(m, matrix, self.outages.written)
-        matrix = matrix.with_rows(added)
-        if why := why_extensive(matrix):
-            raise Unaccounted(why)
+        if isinstance(self.decomposable, str):
+            raise NotDecomposable(self.decomposable)
+        whole, written = self.decomposable
+        if request.needs_linopy:
+            raise NotDecomposable(request.needs_linopy)
+        if whole.problem.rules.method == "auto" and not whole.columns("integer").any():
+            raise NotDecomposable("a linear model has prices, which only that gives")
+        matrix = _decomposable(flatten(whole))
+        added, compared, mapped = compare_models(m, matrix, written, self.outages.written)
+        if len(added):
+            matrix = _decomposable(matrix.with_rows(added))
+        elif (smaller := without_redispatch(whole)) is not whole:
+            matrix = flatten(smaller)
         state.options = request.for_our_solver()
         default = "" if request.gap is not None else ", the default; set mip_rel_gap for another"
         logger.info("Solving by decomposition, to a gap of %g%%%s.", 100 * state.gap, default)
@@ -119,11 +116,19 @@ class Takeover:
         except (InfeasibleError, NoScheduleError) as error:
             m.termination_condition = "infeasible" if isinstance(error, InfeasibleError) else "time_limit"
             raise
-        z = lift(state.schedule() if len(added) else centre_plants(matrix, state.schedule()))
-        if not model.holds_at(z):
-            raise Unaccounted("the decomposition's schedule breaks a row of n.model")
+        z = mapped(state.schedule() if len(added) else centre_plants(matrix, state.schedule()))
+        if not compared.holds_at(z):
+            raise NotDecomposable("the decomposition's schedule breaks a row of n.model")
         status = Status(
             SolverStatus.ok, TerminationCondition(_CONDITIONS.get(state.termination, "suboptimal"))
         )
-        m.assign_result(Result(status, Solution(np.where(model.kind == "", np.nan, z), objective=state.cost)))
+        primal, used = np.full(len(z), np.nan), m.variables.label_index.vlabels
+        primal[used] = z[used]
+        m.assign_result(Result(status, Solution(primal, objective=state.cost)))
         return z, state.fields() | {"method": method}
+
+
+def _decomposable(matrix: Matrix) -> Matrix:
+    if why := why_extensive(matrix):
+        raise NotDecomposable(why)
+    return matrix

@@ -9,6 +9,7 @@ import pandas as pd
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.providers import HOLDERS
+from pypsa_reservefeas.problem.risk import risk_weights
 from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.schedule.unserved_energy import expected_mwh, expected_overload
 
@@ -41,10 +42,15 @@ def solution_fields(program: Program, values: Array) -> dict[str, Any]:
         v = program.variables.get(name)
         return None if v is None else pd.DataFrame(tidy[v.cols], problem.snapshots, v.names)
 
-    costs = dict.fromkeys(KINDS, 0.0)
+    costs, total = dict.fromkeys(KINDS, 0.0), np.zeros(len(values))
     for cost in program.costs:
         by_scenario = (program.cost_vector(cost) * values).sum(axis=1)
         costs[cost.kind] = costs.get(cost.kind, 0.0) + float(problem.probability @ by_scenario)
+        total += by_scenario
+    if problem.risk:  # what the CVaR adds to the expected cost
+        costs["risk"] = float(
+            (risk_weights(problem.risk, problem.probability, total) - problem.probability) @ total
+        )
     steps = {product.name: frames(f"Reserve-shortfall_{product.name}") for product in problem.products}
     sizes = {
         name.partition("-")[0]: pd.Series(tidy[v.cols[0]], v.names)

@@ -1,7 +1,9 @@
 """The rest of PyPSA. A row has a case with the feature, one without, then others."""
 
 from functools import partial
+from math import inf
 
+from tests.grid.grid_cases import PAIR, SECURE, WORKED
 from tests.model.build import OFF, battery, line, link, load, part, plant, unit
 from tests.model.worked import case, optimize, up
 
@@ -133,6 +135,8 @@ def limits():
     capped = (300 + 40 * 10 + 40 * 50) / 2
     yield "Global constraints", coal.but(capped, cap), coal
     yield "`e_sum_min`, `e_sum_max`", coal.edit(capped, "g", e_sum_max=40), coal
+    scarce = ONE.but(900 + 100 * 50 + 110 * 5000, PEAK.but(p_nom=100), load(300))
+    yield "Infinite capacities", scarce.edit(900 + 210 * 50, "peak", p_nom=inf), scarce
     yield "Set points (`p_set`)", ONE.edit(35 * 10 + 25 * 50, "peak", p_set=[25]), ONE
     # What the link takes in the first snapshot arrives in the second.
     late = APART.but(600, link("a", "b", 100), load([0, 60], bus="b"), G.but(marginal_cost=[20, 10]))
@@ -175,5 +179,11 @@ def whole_model():
     yield "`set_risk_preference`", averse, neutral, averse.edit(averse.cost + 10 * 3, "g", reserve_up_cost=3)
 
 
-GROUPS = storage, grid, assets, limits, whole_model
+def flow_limits():
+    yield "`line_outages`", SECURE, PAIR
+    yield "`overload_cost`", WORKED["an overload after outages"], SECURE
+    yield "`interfaces`", WORKED["an interface"], PAIR
+
+
+GROUPS = storage, grid, assets, limits, flow_limits, whole_model
 ROWS = {row: cases for group in GROUPS for row, *cases in group()}

@@ -6,6 +6,7 @@ import pytest
 from linopy import Model
 
 import pypsa_reservefeas as rf
+from pypsa_reservefeas.formulation import assemble
 from tests.hook.study import STUDY
 from tests.model.worked import QUIET, exactly, up
 
@@ -18,6 +19,13 @@ def _listen(caplog):
 def test_a_small_model_is_solved_whole(caplog):
     assert STUDY.solve().method == "extensive"
     assert "extensive form: it is quicker" in caplog.text
+
+
+def test_the_hook_formulates_once(monkeypatch):
+    programs, make = [], assemble.Program
+    monkeypatch.setattr(assemble, "Program", lambda *given: programs.append(make(*given)) or programs[-1])
+    assert rf.Schedule.from_network(STUDY.optimize(method="decompose")).method == "decompose"
+    assert len(programs) == 1
 
 
 def test_another_solver_gets_the_whole_model(caplog, monkeypatch):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -81,6 +82,14 @@ def test_the_decomposition_names_what_it_ignores(tmp_path, caplog):
     n.optimize(extra_functionality=rules, **options, **QUIET)
     solve("decompose", solver_options=options)
     assert caplog.text.count("and not one: log_fn, mip_max_nodes. With method='extensive'") == 2
+
+
+def test_the_decomposition_keeps_to_the_threads(monkeypatch, optimum, caplog):
+    asked, start = [], ThreadPoolExecutor.__init__
+    monkeypatch.setattr(ThreadPoolExecutor, "__init__", lambda pool, n: asked.append(n) or start(pool, n))
+    assert solve("decompose", solver_options={"threads": 1}).objective == exactly(optimum)
+    assert set(asked) == {1}
+    assert "Ignored" not in caplog.text
 
 
 def test_the_extensive_form_honours_them(tmp_path, optimum, caplog):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pypsa_reservefeas import Reserve, ReserveFeasibility, ieee24
 from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.formulation.assemble import beside_pypsa
 from pypsa_reservefeas.hook.extend_model import definition_of
 from pypsa_reservefeas.problem import read_problem
 from tests.model.build import load, network, part, unit
@@ -36,7 +37,7 @@ def added(**options):
     for name, columns in unit_data.items():
         for column, value in columns.items():
             n.generators.loc[names == name, column] = value
-    program = formulate(read_problem(n, ReserveFeasibility(reserves=PRODUCTS, **options)), standalone=False)
+    program = beside_pypsa(formulate(read_problem(n, ReserveFeasibility(reserves=PRODUCTS, **options))))
     return {*map(definition_of, program.derived), *program.rows}
 
 
@@ -51,7 +52,7 @@ def with_limited_energy():
         WELL.but(e_sum_max=6, carrier="water"),
         *(WATER, OUT),
     )
-    program = formulate(read_problem(n, ReserveFeasibility(lookahead=2)), standalone=False)
+    program = beside_pypsa(formulate(read_problem(n, ReserveFeasibility(lookahead=2))))
     return {name.replace("Link-", "Generator-") for name in program.rows}
 
 
