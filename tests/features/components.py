@@ -134,7 +134,8 @@ def limits():
     )
     capped = (300 + 40 * 10 + 40 * 50) / 2
     yield "Global constraints", coal.but(capped, cap), coal
-    yield "`e_sum_min`, `e_sum_max`", coal.edit(capped, "g", e_sum_max=40), coal
+    # Of g's 40 MWh, 10 stay behind its reserve.
+    yield "`e_sum_min`, `e_sum_max`", coal.edit((300 + 30 * 10 + 50 * 50) / 2, "g", e_sum_max=40), coal
     scarce = ONE.but(900 + 100 * 50 + 110 * 5000, PEAK.but(p_nom=100), load(300))
     yield "Infinite capacities", scarce.edit(900 + 210 * 50, "peak", p_nom=inf), scarce
     yield "Set points (`p_set`)", ONE.edit(35 * 10 + 25 * 50, "peak", p_set=[25]), ONE
