@@ -5,6 +5,7 @@ import runpy
 import shlex
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -97,6 +98,20 @@ def test_the_reference_has_every_public_name():
     listed = {path.rpartition(".")[2] for path in re.findall(r"^::: (\S+)", text, re.MULTILINE)}
     public = {name for module in (rf, analysis, scenarios, rf.plot) for name in module.__all__}
     assert listed == public - {"plot", "__version__"}
+
+
+def test_the_studies_page_lists_every_rule_of_the_audit():
+    named = re.findall(r"`(\w+)`", (ROOT / "docs" / "studies.md").read_text("utf-8"))
+    assert set(analysis.RULES) <= set(named)
+
+
+def test_no_two_modules_share_a_name_and_the_architecture_names_real_ones():
+    package = ROOT / "pypsa_reservefeas"
+    files = [path for path in package.rglob("*.py") if path.stem != "__init__"]
+    assert [name for name, count in Counter(path.name for path in files).items() if count > 1] == []
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs" / "architecture.md").read_text("utf-8"))
+    places = (package, ROOT / "tests")
+    assert [n for n in named if not (ROOT / n).exists() and not any(any(p.rglob(n)) for p in places)] == []
 
 
 def test_the_changelog_and_the_citation_have_the_version():

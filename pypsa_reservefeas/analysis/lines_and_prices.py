@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.comparison.expected_network import expected_day
 from pypsa_reservefeas.analysis.pricing import Prices, prices
 from pypsa_reservefeas.errors import InfeasibleError, InputError, SolverError
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.cubes import times
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import read_plan
 
@@ -44,7 +44,7 @@ def line_loading(solved: pypsa.Network, problem: Problem) -> pd.DataFrame:
     hours, tables = problem.hours[0, :, 0], {}
     for branches in problem.branches:
         flow = np.abs(Table(solved, branches.component, problem.snapshots).series("p0", 0))
-        flow, limit, _ = np.broadcast_arrays(flow, mw(branches.max_pu, branches.size), problem.hours)
+        flow, limit, _ = np.broadcast_arrays(flow, times(branches.max_pu, branches.size), problem.hours)
         loading = np.divide(flow, limit, out=np.zeros(flow.shape), where=limit > 0)
         columns = {
             "bus0": problem.buses[branches.bus0],

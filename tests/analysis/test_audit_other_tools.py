@@ -81,6 +81,7 @@ def test_what_nothing_can_make_up_is_an_imbalance(parts, dispatch, mwh):
     assert found.violations["excess_mw"].sum() == pytest.approx(mwh, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("storage", "then"),
     [

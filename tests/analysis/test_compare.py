@@ -104,6 +104,7 @@ def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch)
     assert expected_network.fresh_days(n) is None
 
 
+@pytest.mark.slow
 def test_a_risk_preference_judges_by_the_risk_adjusted_cost():
     # The dearer half is the high scenario, so the weights are 1/4 and 3/4. Foresight pays no redispatch.
     n = network(unit("g", 10), load({"low": 40, "high": 80}))

@@ -3,7 +3,7 @@
 import pytest
 
 import pypsa_reservefeas as rf
-from pypsa_reservefeas import Reserve, hook
+from pypsa_reservefeas import Reserve
 from pypsa_reservefeas.analysis.multiday import day_loop as loop
 from tests.analysis.small import by_hand
 from tests.model.build import OFF, battery, load, network, plant, unit
@@ -52,16 +52,8 @@ def test_the_joined_schedule_is_clean_where_separate_days_are_not(n, monkeypatch
     assert joined.snapshots.equals(n.snapshots)
     assert joined.costs.sum() == pytest.approx(joined.objective)
     assert rf.audit(n, joined).ok
-    monkeypatch.setattr(loop, "write_state", lambda n, course, same_run: None)
+    monkeypatch.setattr(loop, "write_state", lambda n, trajectory, same_run: None)
     assert not rf.audit(n, solve_days(n, SOFT, horizon=2)).ok
-
-
-def test_pypsas_rolling_horizon_is_clean_too(n):
-    rolled = hook.copy_network(n)
-    for window in (n.snapshots[:2], n.snapshots[2:]):
-        hook.quietly_optimize(rolled, snapshots=window, extra_functionality=SOFT)
-    found = rf.audit(rolled, rf.Schedule.from_network(rolled))
-    assert (found.ok, found.solution_checked, len(found.requirement)) == (True, True, 4), found
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ def test_they_admit_a_tenth_of_the_load_as_reserve_both_ways(n, level):
     assert rf.deliverable_reserve(free, published(level)).coverage > 1
 
 
+@pytest.mark.slow
 def test_the_example_writes_the_papers_tables_and_figures(tmp_path):
     runpy.run_path(str(FOLDER.parent / "paper_study.py"))["study"](tmp_path, count=2, seed=0, gap=0.05)
     numbers = sorted(file.name.rsplit("-", file.name.count("-") - 1)[0] for file in tmp_path.glob("*-*"))

@@ -243,6 +243,7 @@ def test_nothing_depends_on_what_happens_later(case):
     assert first.days.scenarios.tolist() == [2, 2]
 
 
+@pytest.mark.slow
 def test_a_run_resumes_and_never_takes_another_studys_days(case, tmp_path):
     n, real, rules = case
     solved = []

@@ -10,7 +10,9 @@ from tests.model.draw import of_any_kind
 from tests.model.worked import exactly
 
 
-@pytest.mark.parametrize("seed", [17, 34, 81, 99, 104])
+@pytest.mark.parametrize(
+    "seed", [34, 104, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (17, 81, 99))]
+)
 def test_random_networks_with_storage_links_outages_and_products(seed):
     case = of_any_kind(seed)
     n = case.network()

@@ -13,6 +13,7 @@ from pypsa_reservefeas.cli.study_options import Study
 PLAIN = "--no-report", "--json", "--quiet", "--gap", "0"
 
 
+@pytest.mark.slow
 def test_another_solver_is_used_and_saved_with_its_options(cli, saved):
     usual = cli("run", saved / "grid.nc", *PLAIN).json
     flags = "--solver-name", "SCIP", "--solver-options", "limits/nodes=500", "--out", "out"

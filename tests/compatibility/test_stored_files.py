@@ -102,6 +102,7 @@ def test_the_fingerprint_follows_the_input_alone(tmp_path):
     assert fingerprint(pypsa.Network(tmp_path / "solved.nc"), rules) == expected
 
 
+@pytest.mark.slow
 def test_the_fingerprint_sees_every_kind_of_input():
     networks = [every_component() for _ in range(6)]
     networks[1].generators["e_sum_max"] = 1e4

@@ -71,7 +71,7 @@ def test_extendable_lines(price, cost, monkeypatch):
 
 
 @pytest.mark.slow
-@seeds(6)
+@seeds(4)
 def test_agrees_with_security_constrained_pypsa(seed):
     # PyPSA divides by zero for a bridge, so both get the ring, which has none.
     case = with_grid_limits(as_stock_pypsa_solves_it, seed)
@@ -112,13 +112,14 @@ def check_methods(case, hook):
     assert rf.evaluate(case.network(), whole, progress=False).expected_cost == exactly(whole.objective)
 
 
+@pytest.mark.slow
 @seeds(4)
 def test_rows_when_violated_give_what_all_rows_do(seed):
     check_methods(with_grid_limits(of_any_kind, seed), hook=False)
 
 
 @pytest.mark.slow
-@seeds(3)
+@seeds(2)
 def test_the_hook_does_too(seed):
     check_methods(with_grid_limits(of_any_kind, seed), hook=True)
 

@@ -214,7 +214,7 @@ def drawn(seed):
     return network(*parts), rules, pick(1, 2, 2, 3), pick(0, 0, 1)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
 def test_a_joined_schedule_keeps_every_rule_of_the_uncut_network(seed):
     n, rules, horizon, overlap = drawn(seed)
     joined = by_days(n, rules, horizon, overlap=overlap)

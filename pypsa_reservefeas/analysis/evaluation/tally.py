@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.analysis.auditing.findings import mw
 from pypsa_reservefeas.analysis.evaluation.redispatch_bounds import curve_costs
 from pypsa_reservefeas.analysis.evaluation.replay import replay
 from pypsa_reservefeas.analysis.evaluation.second_stage import Trial, second_stage
 from pypsa_reservefeas.analysis.settled import fixed_cost, scheduled_energy_cost
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.schedule.unserved_energy import NOISE, overloads
 
 
@@ -35,7 +34,7 @@ def tally(trial: Trial) -> Tally:
 
     fleet = problem.generators
     output = plan.dispatch + program.derived["Generator-p"][1].value(values)
-    unused = (fleet.gain * (mw(fleet.max_pu, fleet.size) - output))[..., trial.renewable]
+    unused = (fleet.gain * (times(fleet.max_pu, fleet.size) - output))[..., trial.renewable]
     amounts = {"shed": value("Load-shed"), "curtailed": unused, "spilled": value("Bus-spill")}
     power = {key: np.where((total := x.sum(axis=2)) > NOISE, total, 0.0) for key, x in amounts.items()}
     soft, overload = overloads(program, values)
