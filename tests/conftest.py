@@ -16,6 +16,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """Searching the imported libraries for garbage, again and again, took a twentieth of the run."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _quick_empty_networks():
     """PyPSA takes 0.1 s to make a network's empty frames, most of a small test. Copy them instead."""
@@ -28,7 +34,6 @@ def _quick_empty_networks():
             made[kind.name] = make(kind)
         return copy.deepcopy(made[kind.name])
 
-    gc.freeze()  # the imported libraries need not be searched for garbage again and again
     with pytest.MonkeyPatch.context() as patch:
         if make:
             patch.setattr(Components, "_get_data_containers", staticmethod(copied))

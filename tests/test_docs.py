@@ -86,7 +86,7 @@ def test_commands_and_links_exist(page):
 def test_the_command_line_page_is_complete_and_its_study_is_valid(tmp_path):
     page = ROOT / "docs" / "command-line.md"
     named = set(re.findall(r"--[a-z-]+", page.read_text("utf-8")))
-    flags = {flag for name in ("run", "compare", "audit", "evaluate") for flag in FLAGS[name]}
+    flags = {flag for name in ("run", "compare", "audit", "evaluate", "simulate") for flag in FLAGS[name]}
     assert {flag for flag in flags if flag.startswith("--")} <= named
     assert {f"--{key.replace('_', '-')}" for key in KEYS} - flags == {"--network"}
     (tmp_path / "study.toml").write_text(dict(blocks(page))["toml"], "utf-8")

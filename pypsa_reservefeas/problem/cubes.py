@@ -14,9 +14,10 @@ Array = NDArray[Any]
 
 def squeezed(cube: Array) -> Array:
     """Return the cube with length 1 along scenarios, and along snapshots, where nothing varies."""
-    for first in (np.s_[:1], np.s_[:, :1]):
-        if np.array_equal(cube, np.broadcast_to(cube[first], cube.shape), equal_nan=True):
-            cube = cube[first]
+    for axis in (0, 1):
+        first = cube[:, :1] if axis else cube[:1]
+        if cube.shape[axis] > 1 and np.array_equal(cube, np.broadcast_to(first, cube.shape), equal_nan=True):
+            cube = first
     return cube
 
 

@@ -26,6 +26,7 @@ def test_random_networks_with_storage_links_outages_and_products(seed):
     assert (found.ok, found.solution_checked, found.undeliverable_mwh) == (True, True, 0), found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["none", "full"])
 def test_ten_real_days(shared, level):
     n = pypsa.Network(shared / "networks" / "ieee24-days-10.nc")

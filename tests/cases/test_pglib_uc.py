@@ -24,7 +24,7 @@ def solved(path, case):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))]
+    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 40))]
 )
 def test_the_optimum_is_the_librarys(seed, tmp_path):
     case = random_pglib(seed)

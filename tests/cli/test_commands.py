@@ -132,6 +132,7 @@ def test_a_schedule_without_reserves_is_told_its_room(cli, first_run, saved):
     )
 
 
+@pytest.mark.slow
 def test_compare_lists_every_case(cli, saved, optima):
     result = cli("compare", saved / "grid.nc", *FLAGS, "--test-network", saved / "grid.nc", "--out", "all")
     assert result.code == 0

@@ -5,6 +5,7 @@ from tests.grid.grid_cases import PAIR
 PLAIN = ("--reserve-up", 0, "--reserve-down", 0, "--redispatch-cost", 0, "--gap", 0)
 
 
+@pytest.mark.slow
 def test_the_flags_reach_the_solve_the_report_and_the_study_file(cli, tmp_path):
     PAIR.network().export_to_netcdf("pair.nc")
     flags = ("--line-outages", "all", "--emergency-rating", 1.5, "--overload-cost", 15)

@@ -64,6 +64,7 @@ def test_a_linear_model_keeps_its_prices(monkeypatch):
     assert n.buses_t.marginal_price.iloc[0].tolist() == exactly([10, 50])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("price", "cost"), [(None, EXTENDABLE.cost), (3, 1000 + 2 * 100 * 3)])
 def test_extendable_lines(price, cost, monkeypatch):
     when_violated(monkeypatch)

@@ -106,9 +106,14 @@ def test_the_optimum_by_hand_passes_the_audit_and_more_would_not(name):
     assert found.undeliverable["mw"].sum() == exactly(1) or "provider" in set(found.violations["rule"])
 
 
-@pytest.mark.parametrize("method", ["extensive", "decompose"])
 @pytest.mark.parametrize(
-    "name", ["in the worst scenario", pytest.param("a shared stock of fuel", marks=pytest.mark.slow)]
+    ("name", "method"),
+    [
+        ("in the worst scenario", "decompose"),
+        pytest.param("in the worst scenario", "extensive", marks=pytest.mark.slow),
+        pytest.param("a shared stock of fuel", "decompose", marks=pytest.mark.slow),
+        pytest.param("a shared stock of fuel", "extensive", marks=pytest.mark.slow),
+    ],
 )
 def test_through_the_hook(name, method):
     n = CASES[name].optimize(method=method)

@@ -27,6 +27,7 @@ def test_by_name_or_carrier(providers, cost):
     assert PLAIN.solve(providers=providers).objective == exactly(cost)
 
 
+@pytest.mark.slow
 def test_the_results_remember_them_and_the_columns_stay_as_they_were():
     n = PLAIN.optimize(providers=["ccgt", "cell"])
     schedule = rf.Schedule.from_network(n)
@@ -74,6 +75,7 @@ def test_a_run_reports_them_and_its_folder_passes_the_audit(tmp_path):
     assert main(["audit", str(path), str(out), "--study", str(out / "study.toml"), "--no-report"]) == 0
 
 
+@pytest.mark.slow
 def test_an_extendable_provider_without_a_largest_size():
     grown = PLAIN.edit(530 + 60 * 2, "ccgt", p_nom=0, p_nom_extendable=True, capital_cost=2)
     with warnings.catch_warnings():

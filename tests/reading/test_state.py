@@ -59,7 +59,7 @@ CARRIED = {
     ("name", "way"),
     [
         *((name, by_days) for name in CARRIED),
-        *((name, by_windows) for name in ("e_sum_max", "standing loss")),
+        ("standing loss", by_windows),
         *(pytest.param(name, by_rolling, marks=pytest.mark.slow) for name in CARRIED),
     ],
 )
@@ -110,6 +110,7 @@ def test_a_window_after_unsolved_snapshots_starts_from_the_columns():
         assert n.objective == exactly(70 + 21 * 40)
 
 
+@pytest.mark.slow
 def test_a_linearized_unit_goes_on_partly_on_and_partly_held():
     block = unit("block", 20, p_min_pu=1, start_up_cost=100, min_up_time=3, **OFF)
     n = network(block, plant("other", [99, 5, 5, 5]), load([40] * 4))

@@ -46,6 +46,7 @@ def test_the_copy_is_what_set_scenarios_makes(n, days):
     pd.testing.assert_frame_equal(m.loads_t.p_set, n.loads_t.p_set)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_pypsa_solves_the_copy_of_a_solved_network(n, days):
     n.optimize(log_to_console=False)

@@ -72,12 +72,13 @@ def test_bad_frames(frames, message):
             {("up", "Generator", "quick"): 10},
             0,
         ),
-        (
+        pytest.param(
             ROWS["Storage units as providers"][4],
             {("up", "StorageUnit", "battery"): 6, ("up", "Generator", "g"): 4},
             0,
+            marks=pytest.mark.slow,
         ),
-        (ROWS["Links as providers"][2], {("up", "Link", "link"): 10}, 0),
+        pytest.param(ROWS["Links as providers"][2], {("up", "Link", "link"): 10}, 0, marks=pytest.mark.slow),
     ],
     ids=["shortfall", "offline", "storage", "link"],
 )

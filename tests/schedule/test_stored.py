@@ -135,6 +135,7 @@ def test_a_line_keeps_its_dual_beside_the_delivery_rows(ends, frame, dual):
     )
 
 
+@pytest.mark.slow
 def test_the_rows_of_a_units_size_leave_no_dual_in_pypsas_frames():
     sized = {"p_nom_extendable": True, "p_nom_max": 200, "capital_cost": 7}
     n = network(plant("cheap", 1, p_nom=20), unit("g", 10, **sized), load([80]))
