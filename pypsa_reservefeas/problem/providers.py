@@ -37,7 +37,8 @@ def suggest_providers(problem: Problem) -> str:
         flexible = (assets.max_pu > assets.min_pu).any(axis=(0, 1)) & (assets.size_max > 0)
         for i in np.flatnonzero(~assets.provider & flexible & zone[assets.bus]):
             key = bool(varies[i]), str(assets.carrier[i] or assets.names[i])
-            sizes[key] = sizes.get(key, 0.0) + assets.size[i]
+            if "shed" not in key[1].lower():  # a generator that stands for shedding has no reserve to give
+                sizes[key] = sizes.get(key, 0.0) + assets.size[i]
     labels = list(dict.fromkeys(label for _, label in sorted(sizes, key=lambda key: (key[0], -sizes[key]))))
     if not labels:
         return ""

@@ -50,6 +50,12 @@ def test_the_refusal_suggests_this_networks_carriers(providers, words):
         PLAIN.solve(providers=providers)
 
 
+def test_a_shedding_generator_is_not_suggested():
+    shedding = part("Generator", "voll", bus="a", p_nom=1e4, marginal_cost=2000, carrier="Load shedding")
+    with pytest.raises(rf.InputError, match=r"this network has 'natural gas', 'cell', 'wind'\.$"):
+        PLAIN.but(0, shedding).solve()
+
+
 @pytest.mark.parametrize(
     ("line", "flag", "expected"),
     [

@@ -11,7 +11,7 @@ from pypsa_reservefeas.analysis.display import Progress, tracking
 from pypsa_reservefeas.analysis.multiday.carried_state import has_budgets, read_trajectory
 from pypsa_reservefeas.analysis.multiday.join_days import binding_part, join_days
 from pypsa_reservefeas.analysis.multiday.saved_days import SavedDay, is_version_1
-from pypsa_reservefeas.analysis.multiday.split_days import Cut
+from pypsa_reservefeas.analysis.multiday.split_days import DaySplit
 from pypsa_reservefeas.analysis.serial_solves import uninterrupted
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Problem, beyond_problem, read_problem
@@ -85,18 +85,20 @@ def solve_days(
     return join_days(binding)
 
 
-def _cut(days: Any, horizon: int | None, overlap: int) -> Cut | None:
+def _cut(days: Any, horizon: int | None, overlap: int) -> DaySplit | None:
     if isinstance(days, Iterable) and not isinstance(days, str | pypsa.Network):
         if horizon is not None:
             raise InputError("horizon cuts one network into days. With a network for each day, leave it out.")
         return None
     check_network(days)
-    return Cut(days, 24 if horizon is None else checks.whole("horizon", horizon), overlap)
+    return DaySplit(days, 24 if horizon is None else checks.whole("horizon", horizon), overlap)
 
 
-def _networks(source: Cut | Iterable[pypsa.Network], overlap: int) -> Iterator[tuple[pypsa.Network, int]]:
+def _networks(
+    source: DaySplit | Iterable[pypsa.Network], overlap: int
+) -> Iterator[tuple[pypsa.Network, int]]:
     """Yield a copy of each day's network, and how many of its snapshots only look ahead."""
-    if isinstance(source, Cut):
+    if isinstance(source, DaySplit):
         yield from map(source.day, range(1, len(source) + 1))
         return
     for n in source:

@@ -15,7 +15,7 @@ from pypsa_reservefeas.problem.supported_features import features_beyond_windows
 
 
 @dataclass(frozen=True)
-class Cut:
+class DaySplit:
     whole: pypsa.Network
     horizon: int
     overlap: int
