@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.compatibility import interface, study
+from tests.compatibility import interface, release_study
 
 
 def breaks(old, new):
@@ -35,6 +35,6 @@ def test_flags(record):
 
 @pytest.mark.parametrize("level", ["full", pytest.param("none", marks=pytest.mark.slow)])
 def test_names_in_the_model(record, level):
-    now = interface.model_names(*study.MODELS[level]())
+    now = interface.model_names(*release_study.MODELS[level]())
     for kind, old in record["models"][level].items():
         assert {name: now[kind].get(name) for name in old} == old

@@ -12,7 +12,7 @@ from pypsa_reservefeas.analysis.multiday import fingerprint_v1
 from pypsa_reservefeas.analysis.multiday.fingerprint import fingerprint
 from pypsa_reservefeas.cli import main
 from pypsa_reservefeas.hook import quietly_optimize
-from tests.compatibility.study import every_component, every_product
+from tests.compatibility.release_study import every_component, every_product
 
 PINNED = "dd5875f291115efd81b09ea971997caf45005d6212ccdd9dce2dba4f4be72ad4"
 

@@ -14,11 +14,11 @@ import pandas as pd
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.cli import main
-from tests.compatibility import interface, study
+from tests.compatibility import interface, release_study
 
 
 def write_release(folder):
-    n, rules = study.every_component(), study.every_product()
+    n, rules = release_study.every_component(), release_study.every_product()
     (folder / "rules.pickle").write_bytes(pickle.dumps(rules))
     n.export_to_netcdf(folder / "network.nc")
     main(["run", str(folder / "network.nc"), "--gap", "0", "--no-report", "--out", str(folder / "run")])
@@ -34,7 +34,7 @@ def write_release(folder):
         "sample": fit.sample(1, seed=0).to_numpy().ravel().tolist(),
         "names": interface.public_names(),
         "flags": interface.flags(),
-        "models": {name: interface.model_names(*build()) for name, build in study.MODELS.items()},
+        "models": {name: interface.model_names(*build()) for name, build in release_study.MODELS.items()},
     }
     (folder / "record.json").write_text(one_entry_a_line(record) + "\n")
 
