@@ -56,7 +56,7 @@ def elsewhere(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[] if page.name in EXAMPLES else pytest.mark.slow)
+        pytest.param(page, id=page.name, marks=[] if page.name == "example-audit.md" else pytest.mark.slow)
         for page in PAGES
         if "python" in dict(blocks(page))
     ],
