@@ -71,6 +71,9 @@ def hold_reserves(program: Program, assets: Injectors) -> Holdings:
 def limit_response(program: Program, u: Units, holdings: Holdings) -> None:
     """Fit all products that must answer within a time into the unit's ramp over that time."""
     problem, fleet = program.problem, u.fleet
+    # A unit that can cross its whole range in time needs no row.
+    width = np.where(u.limit.out, np.inf, (u.limit.gmax - u.limit.gmin) * np.abs(fleet.gain))
+    width = width.max(axis=0, keepdims=True)
     own_ramps = fleet.swapped(fleet.ramp_up, fleet.ramp_down)
     for direction, own_ramp in zip(("up", "down"), own_ramps, strict=True):
         timed = {p.name: minutes for p in problem.products if (minutes := _minutes(p, direction))}
@@ -81,9 +84,8 @@ def limit_response(program: Program, u: Units, holdings: Holdings) -> None:
         for minutes in sorted(set(timed.values())):
             due = total(holdings.held[p] - holdings.offline.get(p, 0) for p in timed if timed[p] <= minutes)
             name = f"{fleet.component}-reserve-response_{direction}_{minutes:g}"
-            program.add(
-                name, u.names, due <= minutes * np.nan_to_num(per_minute) * u.state.on, ~np.isnan(per_minute)
-            )
+            within = due <= minutes * np.nan_to_num(per_minute) * u.state.on
+            program.add(name, u.names, within, minutes * per_minute < width)
 
 
 def _minutes(product: Product, direction: str) -> float | None:

@@ -46,7 +46,7 @@ class Lp:
     def __init__(
         self, cost: Array, lower: Array, upper: Array, state: SolveState | None = None, **options: Any
     ) -> None:
-        self.state = state
+        self.state, self._options = state, options
         self.highs = _quiet(options | (state.options if state else {}))
         self._interruptible = False
         self.highs.addVars(len(cost), lower, upper)
@@ -87,6 +87,13 @@ class Lp:
     def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
         self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
+    def copy(self) -> "Lp":
+        """Return the same program with the same basis, for another thread to solve."""
+        other = Lp(np.zeros(0), np.zeros(0), np.zeros(0), self.state, **self._options)
+        other.highs.passModel(self.highs.getLp())
+        other.highs.setBasis(self.highs.getBasis())
+        return other
+
     def forget_basis(self) -> None:
         self.highs.clearSolver()
 
@@ -109,7 +116,7 @@ class Lp:
             return False
         if status not in _SOLVED:
             raise _failure(self.highs)
-        self.x, self.objective = np.array(self._solution.col_value), self.highs.getObjectiveValue()
+        self.x, self.objective = self.last_iterate, self.highs.getObjectiveValue()
         return True
 
     def _run(self) -> Any:
@@ -125,6 +132,11 @@ class Lp:
             self._interruptible = True
             for callback in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt):
                 callback.subscribe(lambda event: event.interrupt(state.over))
+
+    @property
+    def last_iterate(self) -> Array:
+        """The columns' values when the last solve ended, even if it gave up."""
+        return np.array(self._solution.col_value)
 
     @property
     def duals(self) -> Array:

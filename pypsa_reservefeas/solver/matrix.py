@@ -50,6 +50,11 @@ class Matrix:
         load = rows.lower[:, balance] @ selector(rows.snapshot[balance], count)
         available = self.room.const.reshape(len(self.room.const), 2, count, -1)[:, 0]
         varying = np.ptp(np.nan_to_num(available, posinf=0), axis=0) > 0
+        ranges = np.flatnonzero(
+            (rows.name == "Generator-reserve-range_up") & np.isfinite(rows.upper).all(axis=0)
+        )
+        of_providers = rows.upper[:, ranges] - rows.upper[:, ranges].mean(axis=0)
+        load = load - of_providers @ selector(rows.snapshot[ranges], count)
         return load - np.where(varying, available, 0).sum(axis=2) + np.zeros((len(self.probability), 1))
 
     def columns(self, name: str) -> Array:

@@ -5,6 +5,7 @@ from math import nan
 import pytest
 
 from pypsa_reservefeas.formulation import Program
+from pypsa_reservefeas.solver.flow_monitor import FlowMonitor
 from tests.features import components, products
 from tests.model.build import battery, line, part, unit
 from tests.model.cases import CASES
@@ -57,7 +58,13 @@ WITNESSES = {
     "energy_balance": ROWS["Stores"][0],
 }
 # These only tighten the relaxation, or forbid what costs a surcharge and gains nothing.
-IMPLIED = {"reserve-range_up_before_stop", "plant-floor", "plant-firm", "offline_up-part"}
+IMPLIED = {
+    "reserve-range_up_before_stop",
+    "reserve-sustain_both",
+    "plant-floor",
+    "plant-firm",
+    "offline_up-part",
+}
 
 
 def family(row):
@@ -66,24 +73,34 @@ def family(row):
 
 @pytest.mark.parametrize("removed", WITNESSES)
 def test_removing_a_family_changes_an_optimum(monkeypatch, removed):
-    add = Program.add
+    add, monitor = Program.add, FlowMonitor.of
 
     def add_the_others(program, name, *arguments, **keywords):
         if family(name) != removed:
             add(program, name, *arguments, **keywords)
 
+    def monitor_the_others(program):
+        program.flow_limits = [limit for limit in program.flow_limits if family(limit.name) != removed]
+        return monitor(program)
+
     monkeypatch.setattr(Program, "add", add_the_others)
+    monkeypatch.setattr(FlowMonitor, "of", monitor_the_others)
     assert WITNESSES[removed].solve(method="extensive").objective < WITNESSES[removed].cost - 1
 
 
 def test_every_family_has_a_witness(monkeypatch):
-    seen, add = set(), Program.add
+    seen, add, monitor = set(), Program.add, FlowMonitor.of
 
     def note(program, name, *arguments, **keywords):
         seen.add(family(name))
         add(program, name, *arguments, **keywords)
 
+    def note_flow_limits(program):
+        seen.update(family(limit.name) for limit in program.flow_limits)
+        return monitor(program)
+
     monkeypatch.setattr(Program, "add", note)
+    monkeypatch.setattr(FlowMonitor, "of", note_flow_limits)
     options = {"largest_unit": True, "response_minutes": 10, "spinning": False, "deliverable": True}
     everything = ROWS["`deliverable=True`"][0].but(
         nan,

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from tests.model.draw import Dice, of_the_paper
+from tests.model.draw import Dice, of_any_kind, of_the_paper
 
 
 def _numbered(column, suffix, thresholds, prices):
@@ -45,3 +45,14 @@ def with_unit_data(seed, curves=None):
         generators = [_curve(d, p, curves == "convex") for p in generators]
     level = d.pick("standard", base.options["level"])
     return base.but(nan, *generators, level=level, allow_shedding=d.chance(0.85))
+
+
+def any_kind_with_curves(seed):
+    """Convex curves on what the literal model lacks: links, outages, providers and generators that consume."""
+    base, d = of_any_kind(seed), Dice(seed + 1)
+    curved = [
+        _curve(d, p, convex=True).but(marginal_cost_quadratic=d.pick(0, 0, 0.2))
+        for p in base.parts
+        if p.component in ("Generator", "Link") and p.name != "cut"
+    ]
+    return base.but(nan, *curved, firm_renewables=False, cost_segments=3)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from pypsa_reservefeas.solver.benders.branch_and_bound import BranchAndBound
-from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
+from pypsa_reservefeas.solver.benders.cut_loop import ROUGH, CutLoop
 from pypsa_reservefeas.solver.benders.heuristics import round_units
 from pypsa_reservefeas.solver.benders.workers import thread_count
 from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.state import Infeasible
 
+ROUNDINGS = 3  # of the root, for as long as the schedule costs much more than the master expected
 STALLED = "the decomposition's cuts no longer close the gap"
 
 
@@ -27,23 +28,34 @@ def decompose(incumbents: Incumbents, client: Any = None) -> str | None:
 
 def _search(loop: CutLoop) -> None:
     state, sets, master = loop.state, loop.sets, loop.master
-    if loop.recourse.multipliers.is_budget.any():  # its multipliers decide which units run
-        _relax(loop, 10 * loop.tolerance, hourly=False)
-    _relax(loop, 4 * loop.tolerance, hourly=bool(len(sets)))
-    if len(sets) and not state.done:
+    if not len(sets):
+        _relax(loop, loop.tolerance, hourly=False)
+        return
+    _relax(loop, ROUGH, hourly=True)
+    if len(loop.retained.own):  # a snapshot by itself may lean on storage that is empty by then
+        _relax(loop, ROUGH, hourly=False, rounds=5)
+    for attempt in range(ROUNDINGS):
+        if state.done:
+            return
         master.solve(4 * loop.tolerance)
         root = master.lp.basis
-        round_units(loop, sets.widest)
+        expected = round_units(loop, sets.widest, rounds=3 + 3 * attempt)
         master.lp.start_from(root)
+        if state.done:
+            return
+        _relax(loop, loop.precision_for(state.cost), hourly=loop.well_priced)
+        if expected is None or state.cost - expected < state.allowance(expected):
+            break
     if not state.done:
-        _relax(loop, loop.tolerance, hourly=bool(len(sets)))
-    if len(sets) and not state.done:
         tree = BranchAndBound(loop, master.lp.basis)
         tree.solve()
         if tree.bound == np.inf and state.values is None:
             raise Infeasible
 
 
-def _relax(loop: CutLoop, precision: float, hourly: bool) -> None:
-    if loop.converge(loop.sets.widest, precision, loop.margin, root=True, hourly=hourly) == np.inf:
+def _relax(loop: CutLoop, precision: float, hourly: bool, rounds: float = np.inf) -> None:
+    if (
+        loop.converge(loop.sets.widest, precision, loop.margin, root=True, hourly=hourly, rounds=rounds)
+        == np.inf
+    ):
         raise Infeasible

@@ -25,21 +25,28 @@ class Request:
     multipliers: Array | None = None  # (scenario, row): those of the rows that join snapshots
     hourly: bool = False  # only price the rows that join snapshots, and so find a lower bound
     priced: Array = field(default_factory=lambda: np.zeros(0, int))  # the rows whose duals are wanted
+    retained: Array | None = None  # (scenario, priced row): a mask of those that the master keeps itself
 
     def for_scenarios(self, which: Array) -> "Request":
         weights = None if self.weights is None else self.weights[:, which]
         multipliers = None if self.multipliers is None else pick(self.multipliers, which)
-        return replace(self, weights=weights, multipliers=multipliers)
+        retained = None if self.retained is None else self.retained[which]
+        return replace(self, weights=weights, multipliers=multipliers, retained=retained)
 
 
 @dataclass(frozen=True)
 class Outcome:
     y: Array  # (scenario, y)
     cost: Array  # of each scenario's y
-    feasible: Array  # by scenario
+    violation: Array  # of each scenario's rows, in all
     duals: Array  # (Lagrangian, scenario, priced row)
     lagrangians: list[Lagrangian]  # with the rows within one snapshot and, if asked for, with all rows
+    reduced: Array  # (retained scenario, y): the reduced costs behind the last Lagrangian
     feasibility_cuts: Affine  # any x that every scenario can answer keeps these at or below 0
+
+    @property
+    def feasible(self) -> Array:
+        return self.violation == 0
 
 
 class Batch:
@@ -60,12 +67,19 @@ class Batch:
         problems, x, base = self.subproblems, request.x, request.multipliers
         warm = warm or WarmStart.cold(problems)
         rows, found, prices = self._rows(warm.keys), [], []
+        reduced = [np.zeros((0, len(problems.partner)))]
 
         def learn(dispatch: ScenarioDispatch, priced: bool) -> None:
             if request.weights is not None:
                 padded = None if base is None else np.pad(base, ((0, 0), (0, len(dispatch.keys))))
                 duals = dispatch.duals + padded if priced and padded is not None else dispatch.duals
                 prices.append(duals[:, request.priced])
+                if not priced and request.retained is not None:
+                    duals, wanted = duals.copy(), np.flatnonzero(request.retained.any(axis=1))
+                    instead = 0 if base is None else base[:, request.priced]
+                    duals[:, request.priced] = np.where(request.retained, instead, prices[-1])
+                    duals = dispatch.rows.pressing(duals)
+                    reduced.append(pick(problems.cost, wanted) - duals[wanted] @ dispatch.rows.on_y)
                 found.append(
                     lagrangian(problems, dispatch.rows, x, duals, request.weights, problems.cost, padded)
                 )
@@ -85,11 +99,13 @@ class Batch:
             dispatch.settle(hourly=False)
             learn(dispatch, priced=False)
         cuts = self._feasibility_cuts(dispatch, request.hourly)
-        feasible = ~(dispatch.excess * dispatch.considered(request.hourly)).any(axis=1)
+        violation = dispatch.excess @ dispatch.considered(request.hourly)
         self._memo = dispatch.keys, dispatch.rows
         costs = np.einsum("sk,sk->s", np.broadcast_to(problems.cost, dispatch.y.shape), dispatch.y)
         duals = np.reshape(prices, (len(found), len(problems), len(request.priced)))
-        return Outcome(dispatch.y, costs, feasible, duals, found, cuts), dispatch.warm_start
+        return Outcome(
+            dispatch.y, costs, violation, duals, found, np.vstack(reduced), cuts
+        ), dispatch.warm_start
 
     def _feasibility_cuts(self, dispatch: ScenarioDispatch, hourly: bool) -> Affine:
         """Prove that the worst scenario of each snapshot can't keep its rows, or else make it keep them."""
@@ -120,11 +136,12 @@ def combine(outcomes: list[Outcome]) -> Outcome:
     return Outcome(
         joined("y"),
         joined("cost"),
-        joined("feasible"),
+        joined("violation"),
         np.concatenate([outcome.duals for outcome in outcomes], axis=1),
         [
             sum(parts[1:], parts[0])
             for parts in zip(*(outcome.lagrangians for outcome in outcomes), strict=True)
         ],
+        joined("reduced"),
         Affine(np.concatenate([own.const for own in cuts]), vstack([own.coefs for own in cuts])),
     )

@@ -10,6 +10,7 @@ from pypsa_reservefeas.solver.benders.branching_sets import rounded
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
 from pypsa_reservefeas.solver.benders.heuristics import round_units
 from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis
+from pypsa_reservefeas.solver.benders.workers import thread_count
 
 PATIENCE = 3  # stop looking at sets after this many in a row that are no better
 THRESHOLDS = (0.5, 0.3, 0.7)
@@ -33,7 +34,7 @@ class BranchAndBound:
         # Pseudocosts by direction and set: the rise in cost for a change of 1, summed over the tries.
         self.gain, self.tries = np.zeros((2, 2, len(self.sets)))
         self.dives, self.diving, self.branching = 0, self._iterations / 4, 0
-        self.visits = 0
+        self.share = DIVING  # it falls while dives find nothing
 
     @property
     def _iterations(self) -> int:
@@ -43,9 +44,8 @@ class BranchAndBound:
     def bound(self) -> float:
         return min([self.closed, *(node.bound for node in self.open)])
 
-    def solve(self, most: float = np.inf) -> None:
-        """Close the gap, or pause after `most` nodes."""
-        while self.open and not self.state.done and (most := most - 1) >= 0:
+    def solve(self) -> None:
+        while self.open and not self.state.done:
             for child in self._visit(heapq.heappop(self.open)):
                 heapq.heappush(self.open, child)
             if (bound := min(self.bound, self.state.cost)) < np.inf:
@@ -54,7 +54,6 @@ class BranchAndBound:
     def _visit(self, node: Node) -> list[Node]:
         """Return the node's children, or none if it is closed."""
         loop, limits, bound, before = self.loop, self.sets.widest.copy(), node.bound, self._iterations
-        self.visits += 1
         for side, which, limit in node.steps:
             limits[side, which] = limit
         if bound < loop.cutoff:
@@ -67,13 +66,15 @@ class BranchAndBound:
         here = Node(bound, node.steps, self.master.lp.basis)
         children = self._branch(here, limits, values)
         self.branching += self._iterations - before
-        if self.diving <= DIVING * self.branching or self.state.values is None:
-            self.dives, before = self.dives + 1, self._iterations
+        if self.diving <= self.share * self.branching or self.state.values is None:
+            self.dives, before, cost = self.dives + 1, self._iterations, self.state.cost
             self.master.lp.start_from(here.start)
             self.sets.limit(limits)
             if self.master.solve(loop.tolerance, loop.state.cost, 0) < loop.state.cost:
                 round_units(loop, limits, THRESHOLDS[self.dives % len(THRESHOLDS)])
             self.diving += self._iterations - before
+            paid = self.state.cost < cost - self.state.allowance(self.state.cost) / 20
+            self.share = DIVING if paid else max(0.75 * self.share, DIVING / 3)
         return children
 
     def _branch(self, node: Node, limits: Array, values: Array) -> list[Node]:
@@ -91,7 +92,7 @@ class BranchAndBound:
             return float(np.clip(gains[:, which], most / 1000, most).prod())
 
         def split(which: int) -> None:
-            tried[which] = [self._child(node, limits, values, which, up) for up in (False, True)]
+            tried[which] = self._children(node, limits, values, which)
             gains[:, which] = np.clip([child.bound - node.bound for child in tried[which]], 0, most)
             self.gain[:, which] += gains[:, which] / change[:, which].clip(min=0.05)
             self.tries[:, which] += 1
@@ -113,11 +114,18 @@ class BranchAndBound:
             split(best)
         return tried[best]
 
-    def _child(self, node: Node, limits: Array, values: Array, which: int, up: bool) -> Node:
-        narrower, side = rounded(limits, values, np.array([which]), np.array([up])), int(not up)
-        self.sets.limit(narrower)
-        self.master.lp.start_from(node.start)
-        bound = self.master.solve(self.loop.tolerance, self.loop.cutoff)
-        return Node(
-            max(bound, node.bound), (*node.steps, (side, which, narrower[side, which])), self.master.lp.basis
-        )
+    def _children(self, node: Node, limits: Array, values: Array, which: int) -> list[Node]:
+        """Solve both sides of a branch. With a thread to spare, the second is prepared meanwhile."""
+        master, loop, children = self.master, self.loop, []
+        sides = [rounded(limits, values, np.array([which]), np.array([up])) for up in (False, True)]
+        aside = None
+        if thread_count(self.state) > 1 and not master.by_plans:
+            self.sets.limit(sides[1])
+            master.lp.start_from(node.start)
+            aside = master.lp.solve_aside(master.threads, master.give_up(loop.tolerance, loop.cutoff))
+        for side, narrower in zip((1, 0), sides, strict=True):
+            self.sets.limit(narrower)
+            master.lp.start_from(aside.result() if aside and not side else node.start)
+            bound = max(master.solve(loop.tolerance, loop.cutoff), node.bound)
+            children.append(Node(bound, (*node.steps, (side, which, narrower[side, which])), master.lp.basis))
+        return children

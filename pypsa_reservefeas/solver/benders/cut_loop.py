@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.batch import Outcome
 from pypsa_reservefeas.solver.benders.branching_sets import BranchingSets
 from pypsa_reservefeas.solver.benders.master import Master
-from pypsa_reservefeas.solver.benders.mean_scenario import add_mean_scenario
 from pypsa_reservefeas.solver.benders.multipliers import Multipliers
 from pypsa_reservefeas.solver.benders.priority_list import priority_list, seed_plans
 from pypsa_reservefeas.solver.benders.recourse_bound import RecourseBound
+from pypsa_reservefeas.solver.benders.retained_scenarios import RetainedScenarios
 from pypsa_reservefeas.solver.benders.stages import split
 from pypsa_reservefeas.solver.benders.workers import Workers
 from pypsa_reservefeas.solver.incumbents import Incumbents
@@ -23,8 +23,16 @@ ROUGH = 0.01  # the share of the cost to which a large master is solved at first
 MERIT_ERROR = 4  # what the merit-order bound may lose, in tolerances. Cuts make up for it where that matters.
 MOST_PENALTY = 1e4  # for violating a row of the master, in multiples of the dearest price
 MISPRICED = 8  # tolerances that the multipliers may miss before the full subproblems have to make up for it
+FAR_OFF = 0.05  # an error of the master, as a share of the cost, that calls for quick rounds of cuts
+STEP = 0.5  # from the best point so far towards the master's solution
 PATIENCE = 4  # fractional solutions are tried until this many in a row have taught little
 REPRICE_AFTER = (2, 5, 9, 14)  # rounds of cuts
+
+
+class Trial(NamedTuple):
+    x: Array
+    cost: float
+    hourly: bool
 
 
 class CutLoop:
@@ -37,16 +45,17 @@ class CutLoop:
         self.guess = guess = priority_list(self.stages)
         self.master = master = Master(self.stages, guess.typical_price, self.state, threads)
         self.sets, multipliers = BranchingSets(master), Multipliers.none(self.stages)
-        add_mean_scenario(master, multipliers.rows[~multipliers.is_budget])
+        self.retained = RetainedScenarios(master, multipliers.rows[~multipliers.is_budget])
         self._provisional = bool(master.priced.any() or len(multipliers.rows) or self.stages.matrix.risk)
         error = guess.cost * (ROUGH / 2 if self._provisional else MERIT_ERROR * self.tolerance)
-        self.recourse = RecourseBound(master, guess.typical_price, multipliers, error, None)
+        self.recourse = RecourseBound(master, guess.typical_price, multipliers, error, None, self.retained)
         self.recourse.exclude_limits()
         if master.priced.any() and not seed_plans(master, guess):
             raise Infeasible
         self.best: Array | None = None  # the incumbent's statuses
         self.error = 0.0  # by how much the master was too low in the last round
         self.mispriced = 0.0  # the share of the cost that the multipliers missed, when that was last seen
+        self.trial: Trial | None = None  # the best of the last rounds
         self._patience = 0
 
     @property
@@ -63,40 +72,57 @@ class CutLoop:
         """Whether the master's last solution is a schedule."""
         return not len(self.sets.fractional(self.sets.values)) and not self.master.gives_way
 
+    @property
+    def well_priced(self) -> bool:
+        """Whether the rows that join snapshots were worth about their multipliers, when that was last seen."""
+        return self.mispriced < MISPRICED * self.tolerance
+
+    def precision_for(self, cost: float) -> float:
+        """Return how true the master needs to be, while a cost like this is far above the bound."""
+        gap = (cost - self.state.bound) / abs(cost or 1) if cost < np.inf else 0
+        return float(np.clip(gap / 20, self.tolerance, ROUGH))
+
     def calibrate(self) -> None:
         """Solve the master roughly, and fit the recourse bound to what the scenarios then do."""
         stages, master, multipliers = self.stages, self.master, self.recourse.multipliers
         if master.solve(ROUGH) == np.inf:
             raise Infeasible
         self.state.update_bound(master.bound)
+        if not self._provisional:
+            return
+        near, cost = master.x, self.guess.cost if master.gives_way else master.objective
         if len(multipliers.rows) or stages.matrix.risk:
-            x = stages.extremes.widest(master.x)
+            x = stages.extremes.widest(near)
             outcome = self.workers.solve(self.recourse.request(x, hourly=False))
             weights = stages.matrix.risk_weights(stages.first_stage_costs(x) + outcome.cost)
             multipliers = replace(multipliers, weights=weights, values=outcome.duals[-1])
-        if self._provisional:
-            near, cost = master.x, self.guess.cost if master.gives_way else master.objective
-            master.write_out_core(self.guess.dearest_price)
-            self._reprice(multipliers.moderated(stages, self.guess.typical_price), near, cost)
-            if master.has_core:
-                master.lp.lp.forget_basis()
+        master.write_out_core(self.guess.dearest_price)
+        self._reprice(multipliers.moderated(stages, self.guess.typical_price), near, cost)
+        if master.has_core:
+            master.lp.lp.forget_basis()
 
     def _reprice(self, multipliers: Multipliers, near: Array, cost: float) -> None:
         master, error = self.master, MERIT_ERROR * self.tolerance * abs(cost)
         saved = master.lp.basis
         self.recourse.remove()
-        self.recourse = RecourseBound(master, self.guess.typical_price, multipliers, error, near)
+        self.recourse = RecourseBound(
+            master, self.guess.typical_price, multipliers, error, near, self.retained
+        )
         master.lp.start_from(saved)
+        self.trial = None if self.trial is None or self.trial.hourly else self.trial
 
-    def separate(self, hourly: bool = False) -> bool:
+    def separate(self, hourly: bool = False, inner: Trial | None = None) -> bool:
         """Try the master's last solution in every scenario, and return whether it earned cuts.
 
         If `hourly`, rows that join snapshots are only priced, which is quicker but gives no schedule.
+        With an `inner` trial, a point between the two is tried, which damps the master's swings (Ben-Ameur
+        and Neto, 2007).
         """
-        stages, recourse, x = self.stages, self.recourse, self.stages.extremes.widest(self.master.x)
+        stages, recourse, x = self.stages, self.recourse, self.master.x
+        x = stages.extremes.widest(x if inner is None else inner.x + STEP * (x - inner.x))
         outcome = self.workers.solve(recourse.request(x, hourly))
         cost = priced = (
-            stages.cost(recourse.weights) @ x + outcome.lagrangians[0].value[: len(recourse.cell)].sum()
+            stages.cost(recourse.weights) @ x + outcome.lagrangians[0].value[: recourse.shape[0]].sum()
         )
         if not hourly:
             costs = stages.first_stage_costs(x) + outcome.cost
@@ -107,9 +133,16 @@ class CutLoop:
                 outcome = self.workers.solve(recourse.request(x, hourly))
             self._offer(x, outcome, cost)
             self.mispriced = (cost - priced) / abs(cost or 1) if outcome.feasible.all() else np.inf
-        self.error = cost - self.master.objective if outcome.feasible.all() else np.inf
+        self.trial = Trial(x, cost if outcome.feasible.all() else np.inf, hourly)
+        self.trial = inner if inner and inner.cost < self.trial.cost else self.trial
+        self.error = self.trial.cost - self.master.objective
         self._patience = PATIENCE if self.error > 3 * self.tolerance * abs(cost) else self._patience - 1
-        return recourse.learn(x, outcome, self.tolerance * abs(cost))
+        learnt = recourse.learn(x, outcome, self.tolerance * abs(cost))
+        if not hourly:
+            strain = recourse.multipliers.strain(stages, outcome.duals[-1], self.guess.typical_price)
+            self.retained.retain(outcome.violation, 1)
+            self.retained.retain(strain * outcome.feasible)
+        return learnt
 
     def _offer(self, x: Array, outcome: Outcome, cost: float) -> None:
         promising = self.whole and outcome.feasible.all() and cost < self.state.cost
@@ -117,7 +150,14 @@ class CutLoop:
             self.best = x[self.master.statuses].round()
 
     def converge(
-        self, limits: Array, precision: float, margin: float, *, root: bool = False, hourly: bool = False
+        self,
+        limits: Array,
+        precision: float,
+        margin: float,
+        *,
+        root: bool = False,
+        hourly: bool = False,
+        rounds: float = np.inf,
     ) -> float:
         """Add cuts and plans until the master is true to a share `precision`, and return its bound.
 
@@ -125,9 +165,10 @@ class CutLoop:
         the bound holds for all.
         """
         self.sets.limit(limits)
-        master, last, rounds, self.error = self.master, np.zeros(0), 0, 0.0
+        master, last, done, self.error = self.master, np.zeros(0), 0, 0.0
+        self.trial = None
         while True:
-            wanted = max(precision, min(self.error / abs(master.objective or 1), 4 * ROUGH) / 4)
+            wanted = max(precision, min(self.error / abs(master.objective or 1) / 4, FAR_OFF))
             cutoff = self._below_incumbent(margin)
             bound = master.solve(wanted, cutoff)
             if root:
@@ -138,16 +179,29 @@ class CutLoop:
                 master.set_penalty(8 * master.penalty)
                 master.root_penalty = master.penalty if root else master.root_penalty
                 continue
-            if rounds in REPRICE_AFTER and (root or self._at_incumbent) and self._reprice_if_it_pays():
-                rounds += 1
+            if done in REPRICE_AFTER and (root or self._at_incumbent) and self._reprice_if_it_pays():
+                done += 1
                 continue
             if np.array_equal(last, master.x) and wanted == precision:
                 return bound
-            last, learnt, rounds = master.x, self.separate(hourly and not self.whole), rounds + 1
+            last, done = master.x, done + 1
+            learnt = self._separate_stably(hourly and not self.whole, precision)
             if wanted == precision and (not learnt or self.error < precision * abs(master.objective)):
+                return bound
+            if done >= rounds and (root or self.state.values is not None):
                 return bound
             if not learnt:
                 self.error = 0.0
+
+    def _separate_stably(self, hourly: bool, precision: float) -> bool:
+        inner, master = self.trial, self.master
+        if inner is None or inner.hourly != hourly or self.error > 2 * FAR_OFF * abs(master.objective):
+            return self.separate(hourly)
+        if self.whole and not np.allclose(inner.x[master.statuses], master.x[master.statuses]):
+            return self.separate(hourly)
+        if learnt := self.separate(hourly, inner):
+            return learnt
+        return self.error >= precision * abs(master.objective) and self.separate(hourly)
 
     @property
     def _at_incumbent(self) -> bool:
@@ -155,7 +209,8 @@ class CutLoop:
 
     def _reprice_if_it_pays(self) -> bool:
         master, cost = self.master, self.master.objective
-        if self.mispriced < MISPRICED * self.tolerance or master.gives_way:
+        movable = self.recourse.multipliers.is_budget.any() or self.stages.matrix.risk
+        if not movable or self.well_priced or master.gives_way:
             return False
         if pays := (averaged := self.recourse.averaged()).differs_from(self.recourse.multipliers):
             self._reprice(averaged, master.x, cost)
@@ -170,12 +225,13 @@ class CutLoop:
             return self.converge(limits, self.tolerance, self.margin)
         if bound < self.cutoff and self._patience <= 0:
             self.recourse.drop_idle_cuts()
-        elif bound < self.cutoff and self.separate(hourly=self.mispriced < MISPRICED * self.tolerance):
+        elif bound < self.cutoff and self.separate(hourly=self.well_priced):
             bound = master.solve(self.tolerance, self.cutoff)
             if bound < self.cutoff and not len(self.sets.fractional(self.sets.values)):
                 return self.converge(limits, self.tolerance, self.margin)
         return bound
 
-    def settle(self, statuses: Array) -> None:
+    def settle(self, statuses: Array, rounds: float = np.inf) -> None:
         """Find a good schedule with these statuses, if it can beat the incumbent."""
-        self.converge(self.sets.fixing(statuses), 2 * self.tolerance, 2 * self.tolerance)
+        precision = 2 * self.precision_for(self.master.objective)
+        self.converge(self.sets.fixing(statuses), precision, precision, rounds=rounds)

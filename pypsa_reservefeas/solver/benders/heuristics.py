@@ -23,7 +23,7 @@ class _Step(NamedTuple):
     basis: SavedBasis
 
 
-def round_units(loop: CutLoop, limits: Array, threshold: float = 0.5) -> None:
+def round_units(loop: CutLoop, limits: Array, threshold: float = 0.5, rounds: float = np.inf) -> float | None:
     """Commit whole units, from the largest down, so that the smaller ones can make up for the rounding.
 
     A unit gets the commitment nearest to being on wherever its status is above `threshold`. A step that turns
@@ -57,10 +57,11 @@ def round_units(loop: CutLoop, limits: Array, threshold: float = 0.5) -> None:
                 other = rounded_at(level, fixed, best.cost if best else loop.state.cost)
                 best = other if other and (best is None or other.cost < best.cost) else best
         if best is None:
-            return
+            return None
         step = best
         master.lp.start_from(step.basis)
-    loop.settle(step.values[: sets.singles].round())
+    loop.settle(step.values[: sets.singles].round(), rounds)
+    return step.cost
 
 
 def _solve(loop: CutLoop, limits: Array, beat: float) -> _Step | None:

@@ -124,7 +124,8 @@ class Master:
         lp, core = self.lp, self.priced & self._running(self.x)
         if not self.priced.any() or self.blocks.heights[core].sum() > CORE_ROWS:
             return
-        lp.remove(columns=(lp.columns["unit"] != NONE) & (lp.lp.x <= FEASIBLE))
+        unused = np.pad(lp.lp.x, (0, len(lp.columns) - len(lp.lp.x))) <= FEASIBLE
+        lp.remove(columns=(lp.columns["unit"] != NONE) & unused)
         self._write_out(core)
         self.has_core, self.root_penalty = True, max(penalty, self.root_penalty)
         self.set_penalty(self.root_penalty)
@@ -134,14 +135,15 @@ class Master:
         is_status = np.isin(np.arange(self.size), self.statuses)
         return (self.blocks.sums(x * is_status) > FEASIBLE) | (self.blocks.sums(is_status) == 0)
 
-    def _write_out(self, units: Array) -> None:
+    def _write_out(self, units: Array) -> Array:
+        """Return the ids of the units' rows."""
         of_units = np.append(units, False)
         self.lp.remove(of_units[self.lp.rows["unit"]], of_units[self.lp.columns["unit"]])
         self.lp.write_out(self.blocks.columns(units))
-        self._add_own_rows(units)
         self.priced = self.priced & ~units
         self.pricing.keep(self.priced)
         self.forget_prices()
+        return self._add_own_rows(units)
 
     def forget_prices(self) -> None:
         """Drop the bounds proven so far, since a row that they may rest on has changed."""
@@ -194,9 +196,13 @@ class Master:
                 break
         return self.bound
 
+    def give_up(self, tolerance: float, cutoff: float) -> float:
+        """Return the objective at which the LP may stop. Pricing the idle units takes a little off it."""
+        return cutoff + tolerance * abs(cutoff) / 2 if self.priced.any() else cutoff
+
     def _solve_core(self, tolerance: float, cutoff: float, rounds: float) -> float:
         """Solve the LP, and price the idle units to prove its bound or to find those that belong in it."""
-        give_up = cutoff + tolerance * abs(cutoff) / 2 if self.priced.any() else cutoff
+        give_up = self.give_up(tolerance, cutoff)
         while (solved := self._solve_lp(give_up)) or (self.lp.lp.gave_up and self.priced.any()):
             reached = self.objective if solved else give_up
             if not self.priced.any():
@@ -226,8 +232,16 @@ class Master:
         output = self.blocks.sums(abs(best))
         gain = np.where(better & running, saving / np.sqrt(output + 1), 0)
         if gain.any():
-            self._write_out(np.isin(np.arange(len(gain)), np.argsort(-gain)[:PROMOTED]) & (gain > 0))
+            self._promote(np.isin(np.arange(len(gain)), np.argsort(-gain)[:PROMOTED]) & (gain > 0), best)
         return bool(better.any())
+
+    def _promote(self, units: Array, best: Array) -> None:
+        """The units bring the bases of their best plans along, so the LP's basis stays dual feasible."""
+        saved, columns = self.lp.basis, self.blocks.columns(units)
+        basis = self.pricing.basis(columns, self.blocks.rows(units))
+        rows = self._write_out(units)
+        self.lp.suggest_basis(columns, rows, basis, best[columns] > self.lp.lower[columns] + FEASIBLE)
+        self.lp.start_from(saved)
 
     def _lp_prices(self) -> Prices:
         reduced, const = self.lp.lagrangian()

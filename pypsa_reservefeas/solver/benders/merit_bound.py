@@ -66,7 +66,7 @@ def merit_bound(
     `error` is about how much money the bands may lose in all, for an x like `near`.
     """
     problems = stages.subproblems.take(scenarios)
-    lower, upper = _linear_bounds(stages, problems)
+    lower, upper = linear_bounds(stages, problems)
     cost, base = _priced(problems, weights, None if multipliers is None else pick(multipliers, scenarios))
 
     # Bands need one price for each offer whose length depends on x. What a scenario pays above the lowest
@@ -210,7 +210,7 @@ def _mix(a: Affine, of_a: Array, b: Affine, of_b: Array, cols: Array) -> Affine:
     return Affine(of_a * a.const.take(cols, axis=1) + of_b * b.const.take(cols, axis=1), Sparse(coefs))
 
 
-def _linear_bounds(stages: Stages, problems: Subproblems) -> tuple[Affine, Affine]:
+def linear_bounds(stages: Stages, problems: Subproblems) -> tuple[Affine, Affine]:
     """Return bounds on y that are linear in x. A plant's room may turn negative, which only lowers cost.
 
     Where the room can never be positive, as for a plant that must run, its partner's lower bound is exact.

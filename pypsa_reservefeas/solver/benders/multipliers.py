@@ -13,8 +13,9 @@ from pypsa_reservefeas.solver.benders.stages import Stages
 from pypsa_reservefeas.solver.linear_maps import by_row
 
 GROUPS = 10  # of scenarios that share their cuts
-MODERATE = 1.5
-CHANGE = 0.05
+MODERATE = 1.5  # typical prices
+STRAINED = 10  # typical prices
+CHANGE = 0.05  # the share by which multipliers must differ to be worth a new merit order
 ORDERS = 4  # merit orders, where the multipliers of budgets give the units other prices in each scenario
 
 
@@ -41,16 +42,21 @@ class Multipliers:
         rows = stages.subproblems.rows
         if not self.values.any():
             return None
-        pressed = np.isfinite(rows.binding_side(self.values, self.rows))
         every = np.zeros((len(self.values), len(rows)))
-        every[:, self.rows] = self.values * pressed
-        return every
+        every[:, self.rows] = self.values
+        return rows.pressing(every)
 
     def moderated(self, stages: Stages, price: float) -> Self:
         """Let no row move a cost by much more than `price`. A poor first stage has extreme duals."""
         on_y = stages.subproblems.rows.on_y[self.rows]
         most = MODERATE * price / by_row(np.maximum, on_y, abs(on_y.data), 1.0)
         return replace(self, values=self.values.clip(-most, most))
+
+    def strain(self, stages: Stages, duals: Array, price: float) -> Array:
+        """Return how far each scenario's storage is worth far more, or less, than these say."""
+        on_y = stages.subproblems.rows.on_y[self.rows]
+        off = abs(duals - self.values) * by_row(np.maximum, on_y, abs(on_y.data), 1.0) * ~self.is_budget
+        return self.weights * (off * (off > STRAINED * price)).sum(axis=1)
 
     def differs_from(self, other: "Multipliers") -> bool:
         pairs = (self.values, other.values), (self.weights, other.weights)
@@ -79,12 +85,9 @@ def group_scenarios(stages: Stages, multipliers: Multipliers) -> tuple[Array, Ar
         order = _classes(fuel - priced, GROUPS)
         return order, order
     order = _classes(priced, ORDERS)
-    strain = abs(multipliers.values[:, ~budgets]).sum(axis=1)
     load = stages.matrix.net_load.sum(axis=1)
     rank = np.lexsort((load, order)).argsort() * min(count, GROUPS) // count
-    if np.ptp(strain) > 0:
-        rank = np.where(strain > 5 * np.median(strain), GROUPS + _classes(strain, GROUPS), rank)
-    return np.unique(order * 2 * GROUPS + rank, return_inverse=True)[1], order
+    return np.unique(order * GROUPS + rank, return_inverse=True)[1], order
 
 
 def _classes(key: Array, most: int) -> Array:

@@ -43,7 +43,9 @@ def priority_list(stages: Stages) -> PriorityList:
     cost = np.array(problems.cost)
     surcharge = (cost[:, offer] + cost[:, stages.extremes.opposite[offer]]).mean(axis=0) / 2
     cost[:, offer] = running / np.where(size > 0, size, 1)
-    upper[:, offer[:, fleet.is_unit]] = size[:, fleet.is_unit].clip(min=0) / (1 + HEADROOM)
+    rooms = upper[:, offer[:, fleet.is_unit]]  # 0 unless the unit's range differs by scenario
+    usable = size[:, fleet.is_unit].clip(min=0) / (1 + HEADROOM)
+    upper[:, offer[:, fleet.is_unit]] = np.where(rooms.any(axis=0), rooms, usable)
 
     merit = MeritOrder.of(problems.rows, cost)
     _, lengths, demand = merit.offers(lower, upper, problems.rows.lower[:, merit.rows])

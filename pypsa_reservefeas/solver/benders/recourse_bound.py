@@ -14,18 +14,23 @@ from pypsa_reservefeas.solver.benders.cuts import Cuts, Lagrangian
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_bound import MeritBound, merit_bound
 from pypsa_reservefeas.solver.benders.multipliers import Multipliers, group_scenarios
+from pypsa_reservefeas.solver.benders.retained_scenarios import RetainedScenarios
 from pypsa_reservefeas.solver.linear_maps import (
     Affine,
     Sparse,
     by_row,
     diagonal,
+    pick,
     row_of_terms,
     selector,
     shifted,
+    vstack,
 )
 
 NEGLIGIBLE = 1e-8  # a coefficient this far below its row's largest is dropped
 NOISE = 2e-7  # a row violated by less than this may look kept to HiGHS
+TOGETHER = 0.02  # while the master misses this share of the cost, the groups' cuts are much alike
+LONG = 5000  # terms from which a cut over the whole day slows the LP more than it helps
 IDLE_ROUNDS = 3  # a cut that was slack in more rounds in a row than this is idle
 IDLE_SHARE = 0.15  # of the LP's coefficients
 
@@ -36,10 +41,20 @@ class _Cut:
     cells: Array | None  # the mask of those that it covers; None for a risk cut
     idle: int = 0  # rounds in a row in which it was slack
 
+    @property
+    def of_one_group(self) -> bool:
+        return self.cells is not None and self.cells.any(axis=1).sum() == 1
+
 
 class RecourseBound:
     def __init__(
-        self, master: Master, price: float, multipliers: Multipliers, error: float, near: Array | None
+        self,
+        master: Master,
+        price: float,
+        multipliers: Multipliers,
+        error: float,
+        near: Array | None,
+        retained: RetainedScenarios,
     ) -> None:
         """`price` is a typical one, in which cells count so that their rows are near MW."""
         self.master, self.lp, self.stages, self.unit = master, master.lp, master.stages, price
@@ -55,7 +70,11 @@ class RecourseBound:
         shape, first = (self.group.max() + 1, stages.subproblems.hours), self.lp.width
         self.cell = self.lp.add_variables(np.full(np.prod(shape), price), -np.inf, np.inf).reshape(shape)
         self.excess = self.lp.add_variables(np.full(int(stages.matrix.risk is not None), price), 0, np.inf)
-        self.has_cut, self.cuts = np.zeros(shape, bool), dict[int, _Cut]()
+        self.cuts: dict[int, _Cut] = {}
+        self._cells = self._at(self.cell.ravel())  # each group's cells, in terms of the master's variables
+        self._storage: dict[int, Array] = {}  # the master's variables, for each scenario that has its own
+        self._retained = retained
+        self._split: list[Array] = []  # the variables that those scenarios' cells are
         self._limits: list[Affine] = []
         self._rows: list[int] = []
         self._dropped_at = np.nan
@@ -87,7 +106,7 @@ class RecourseBound:
     def remove(self) -> None:
         """Take this bound out of the master. Its feasibility cuts stay."""
         rows = np.isin(self.lp.rows["id"], [*self._rows, *self.cuts])
-        self.lp.remove(rows, np.isin(self.lp.columns["variable"], self._variables))
+        self.lp.remove(rows, np.isin(self.lp.columns["variable"], np.hstack([self._variables, *self._split])))
 
     def averaged(self) -> Multipliers:
         """Return the mean of the cuts' multipliers, weighted by the cuts' duals in the master's last solve.
@@ -124,40 +143,87 @@ class RecourseBound:
         if len(cuts.const):
             self.master.require(*self._tidied(Sparse((len(cuts.const), self.lp.width)), cuts))
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.group.max() + 1, self.cell.shape[1]
+
+    def _split_off_retained(self) -> None:
+        """Make each retained scenario a group. Its cells are part of its old group's, whose cuts still hold."""
+        for scenario, variables in self._retained.variables.items():
+            if scenario in self._storage or len(self.excess):
+                continue
+            self._storage[scenario], old, (groups, hours) = variables, self.group[scenario], self.shape
+            if (self.group == old).sum() > 1:
+                self._split.append(self.lp.add_variables(np.zeros(hours), -np.inf, np.inf))
+                own, place = (
+                    self._at(self._split[-1]),
+                    selector(old * hours + np.arange(hours), groups * hours),
+                )
+                self._cells = vstack([shifted(self._cells, 0, self.lp.width) - place.T @ own, own])
+                self.group[scenario] = groups
+                for cut in self.cuts.values():
+                    cut.cells = None if cut.cells is None else np.vstack([cut.cells, cut.cells[old]])
+
     def request(self, x: Array, hourly: bool) -> Request:
         """Under risk aversion, one more group holds all scenarios at the latest risk weights."""
-        weights = (self.group == np.arange(len(self.cell))[:, None]) * self.weights
+        self._split_off_retained()
+        weights = (self.group == np.arange(self.shape[0])[:, None]) * self.weights
         weights = np.vstack([weights, self.risk_weights][: 1 + len(self.excess)])
-        return Request(x, weights, self.linking, hourly, self.multipliers.rows)
+        kept = np.isin(np.arange(len(self.group)), list(self._storage))[:, None]
+        kept = kept & np.isin(self.multipliers.rows, self._retained.which)
+        return Request(x, weights, self.linking, hourly, self.multipliers.rows, kept if kept.any() else None)
 
     def learn(self, x: Array, outcome: Outcome, tolerance: float) -> bool:
         """Add the cuts, made at x, that the master violates by over `tolerance`. Return whether any."""
-        point, added = self.lp.point, len(outcome.feasibility_cuts.const) > 0
+        added, (groups, hours) = len(outcome.feasibility_cuts.const) > 0, self.shape
         self.drop_idle_cuts()
         self.exclude(outcome.feasibility_cuts)
-        known, cells = np.full(self.cell.shape, -np.inf), self.cell.size
+        point = np.pad(self.lp.point, (0, self.lp.width - len(self.lp.point)))
+        known, left = np.full(self.shape, -np.inf), self.unit * shifted(self._cells, 0, self.lp.width)
         for found, duals in zip(outcome.lagrangians, outcome.duals, strict=True):
-            groups = len(self.cell)
-            by_cell = Lagrangian(found.value[:groups], found.slope[:cells], found.linked[:groups])
-            if self._add_cuts(by_cell.cuts(), duals, x, point, known, tolerance):
+            by_cell = Lagrangian(found.value[:groups], found.slope[: groups * hours], found.linked[:groups])
+            if found is outcome.lagrangians[-1] and len(outcome.reduced):
+                least, terms = self._storage_terms(outcome.reduced)
+                by_cell, left = replace(by_cell, value=by_cell.value - least), left - terms
+                known = known - (terms @ point).reshape(self.shape)
+            missing = by_cell.value.sum() - (left @ point).sum()
+            cuts = by_cell.cuts(self._together(by_cell, missing))
+            if self._add_cuts(cuts, left, duals, x, point, known, tolerance):
                 known, added = by_cell.value, True
         if len(self.excess) and not np.array_equal(self.risk_weights, self.weights):
             added |= self._add_risk_cut(outcome.lagrangians[-1], x, point, tolerance)
         return added
 
+    def _together(self, found: Lagrangian, missing: float) -> Array:
+        """Return the groups that should share their cuts: while those are much alike, or if they are long."""
+        if not found.linked.any():
+            return np.full(len(found.linked), missing > TOGETHER * abs(self.master.objective))
+        return (found.linked.mean(axis=1) > 0.5) & (found.slope.nnz > LONG * len(found.linked))
+
+    def _storage_terms(self, reduced: Array) -> tuple[Array, Sparse]:
+        """Return what retained storage adds to each cell: at its cheapest bounds, and by its variables."""
+        problems, own, scenarios = (
+            self.stages.subproblems,
+            self._retained.own,
+            np.array(sorted(self._storage)),
+        )
+        slope = self.weights[scenarios, None] * reduced[:, own]
+        lower, upper = (pick(bound.const, scenarios)[:, own] for bound in (problems.lower, problems.upper))
+        cell = (self.group[scenarios, None] * self.shape[1] + problems.snapshot[own]).ravel()
+        count, variables = np.prod(self.shape), np.concatenate([self._storage[s] for s in scenarios])
+        least = np.bincount(cell, np.minimum(slope * lower, slope * upper).ravel(), count)
+        return least.reshape(self.shape), Sparse((slope.ravel(), (cell, variables)), (count, self.lp.width))
+
     def _add_cuts(
-        self, cuts: Cuts, duals: Array, x: Array, point: Array, known: Array, tolerance: float
+        self, cuts: Cuts, left: Sparse, duals: Array, x: Array, point: Array, known: Array, tolerance: float
     ) -> bool:
         """The merit order bounds only the sum of a snapshot's cells, so a run is judged as a whole.
 
-        `known` is what the cuts just added say of each cell. A run must improve on that too.
+        `left` is each cell's side of a cut. `known` is what the cuts just added say of it, which a run must
+        improve on too.
         """
         cells = cuts.cells.ravel()
-        short = (
-            cuts.value
-            + cuts.slope @ (point[: len(x)] - x)
-            - np.bincount(cells, self.unit * point[self.cell].ravel())
-        )
+        short = cuts.value + cuts.slope @ (point[: len(x)] - x) - np.bincount(cells, left @ point)
         run_of_hour = np.cumsum(np.diff(cuts.cells, prepend=-1).all(axis=0)) - 1
         run = np.zeros(len(short), int)
         run[cuts.cells] = run_of_hour
@@ -166,13 +232,14 @@ class RecourseBound:
         if missing.clip(min=0).sum() <= tolerance:
             return False
         least = np.maximum(tolerance * np.bincount(run_of_hour) / len(run_of_hour), NOISE * self.unit)
-        fresh = np.bincount(cells, ~self.has_cut.ravel()) > 0
-        wanted = np.flatnonzero((missing > least)[run] & (fresh | (short > least[run] / len(cuts.cells))))
+        share = np.bincount(cells) / np.bincount(run[cells])[run]
+        covered = sum((cut.cells for cut in self.cuts.values() if cut.of_one_group), np.zeros(self.shape))
+        fresh = np.bincount(cells, covered.ravel() == 0) > 0  # such a cell could absorb what the others gain
+        wanted = np.flatnonzero((missing > least)[run] & (fresh | (short > least[run] * share)))
         if len(wanted):
-            left = Sparse(selector(cells, len(short)).T @ self._at(self.cell.ravel()))[wanted]
             right = Affine((cuts.value - cuts.slope @ x)[wanted], cuts.slope[wanted])
-            self._add(self.unit * left, right, [_Cut(duals, cuts.cells == k) for k in wanted])
-            self.has_cut |= np.isin(cuts.cells, wanted)
+            added = [_Cut(duals, cuts.cells == k) for k in wanted]
+            self._add(Sparse(selector(cells, len(short)).T @ left)[wanted], right, added)
         return len(wanted) > 0
 
     def _add_risk_cut(self, found: Lagrangian, x: Array, point: Array, tolerance: float) -> bool:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.solver.benders.scenario_rooms import ScenarioRooms
 from pypsa_reservefeas.solver.linear_maps import Sparse, diagonal, row_of_terms, selector, shifted, vstack
 from pypsa_reservefeas.solver.matrix import Matrix
 from pypsa_reservefeas.solver.row_set import RowSet
@@ -105,8 +106,8 @@ class RedispatchExtremes:
         return np.where(limited, np.clip(allowed[self.bundle] - before, 0, high), high)
 
 
-def find_extremes(matrix: Matrix) -> tuple[RedispatchExtremes, Array, RowSet]:
-    """Return the extremes, a mask of the second-stage rows that they imply, and rows for the master.
+def find_extremes(matrix: Matrix) -> tuple[RedispatchExtremes, ScenarioRooms, Array, RowSet]:
+    """Return the extremes, the rooms, a mask of the second-stage rows that both imply, and master rows.
 
     Where a row's first-stage coefficients differ by scenario, as for a derated unit, the extremes get its
     loosest version, and the master gets every version with the redispatch at its easiest.
@@ -124,6 +125,12 @@ def find_extremes(matrix: Matrix) -> tuple[RedispatchExtremes, Array, RowSet]:
     varies = np.diff(variation.indptr) > 0
     usable = ~rows.coefs.touches(later & ~tracked) & (bundles <= MOST_BUNDLES) & (rows.role == "")
     usable &= variation @ (matrix.lower.min(axis=0) < 0).astype(float) == 0
+
+    alone = np.bincount(bundle, minlength=len(late))[bundle] == 1
+    rooms = ScenarioRooms.of(matrix, tracked[later] & (opposite >= 0) & alone)
+    has_room = np.isin(np.arange(len(later)), late[rooms.y])
+    necessary = _at_easiest(matrix, rows.take(usable & (varies | rows.coefs.touches(has_room))))
+    tracked, usable = tracked & ~has_room, usable & ~rows.coefs.touches(has_room)
 
     below, above = (
         np.flatnonzero(usable & np.isfinite(side).any(axis=0)) for side in (rows.upper, rows.lower)
@@ -150,7 +157,7 @@ def find_extremes(matrix: Matrix) -> tuple[RedispatchExtremes, Array, RowSet]:
     )
     steady = (rows.lower == rows.lower[:1]).all(axis=0) & (rows.upper == rows.upper[:1]).all(axis=0) & ~varies
     single = (np.diff(on_y.indptr) == 1) | ((bundles == 1) & _only_strained(rows, on_y))
-    return extremes, usable & steady & single, _at_easiest(matrix, rows.take(usable & varies))
+    return extremes, rooms, (usable & steady & single) | np.isin(np.arange(len(rows)), rooms.rows), necessary
 
 
 def _only_strained(rows: RowSet, on_y: Sparse) -> Array:

@@ -4,6 +4,7 @@ Rows are stated over *variables*: x, and whatever is added after it. Each column
 those: one variable, or a unit's plan. Rows and columns keep their ids while others come and go.
 """
 
+from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ class SavedBasis(NamedTuple):
     columns: Array
     rows: Array
     raised: Array
+    age: int  # ids from this one on came later
 
 
 class RestrictedMaster:
@@ -36,6 +38,7 @@ class RestrictedMaster:
         self.rows, self.coefs = np.zeros(0, _ROW), Sparse((0, 0))
         self.point = nothing  # the variables at the last solution
         self._last_id = 0
+        self._additions: list[SavedBasis] = []  # of rows and columns, for the bases that are older than they
         self._saved: SavedBasis | None = None  # the LP's present basis, if it has been saved
 
     @property
@@ -151,12 +154,36 @@ class RestrictedMaster:
         if self._saved is None:
             (columns, rows), raised = self.lp.basis, self.point > self.lower[: len(self.point)] + 1e-9
             self._saved = SavedBasis(
-                self.columns["id"][columns], self.rows["id"][~rows], np.flatnonzero(raised)
+                self.columns["id"][columns], self.rows["id"][~rows], np.flatnonzero(raised), self._last_id
             )
         return self._saved
 
+    def solve_aside(self, threads: Executor, cutoff: float) -> Future[SavedBasis]:
+        """Solve a copy of the LP in another thread, for the basis in which it ends."""
+        copy, rows, columns, lower = self.lp.copy(), self.rows["id"], self.columns, self.lower.copy()
+
+        age = self._last_id
+
+        def solve() -> SavedBasis:
+            copy.solve(cutoff)
+            basis, variable = copy.basis, columns["variable"]
+            raised = variable[(variable != NONE) & (copy.last_iterate > lower[variable] + 1e-9)]
+            return SavedBasis(columns["id"][basis.columns], rows[~basis.rows], raised, age)
+
+        return threads.submit(solve)
+
+    def suggest_basis(self, variables: Array, rows: Array, basis: Basis, raised: Array) -> None:
+        """Say which of some new variables and rows are basic, for any start from a basis that lacks them."""
+        columns = self.columns["id"][self.columns_of(variables[basis.columns])]
+        self._additions.append(SavedBasis(columns, rows[~basis.rows], variables[raised], self._last_id))
+
     def start_from(self, saved: SavedBasis) -> None:
         if saved is not self._saved:
-            basis = Basis(np.isin(self.columns["id"], saved.columns), ~np.isin(self.rows["id"], saved.rows))
-            self.lp.start_from(basis, np.isin(self.columns["variable"], saved.raised))
+            parts = [saved, *(added for added in self._additions if added.age > saved.age)]
+            columns, rows, raised = (
+                np.concatenate([getattr(part, key) for part in parts])
+                for key in ("columns", "rows", "raised")
+            )
+            basis = Basis(np.isin(self.columns["id"], columns), ~np.isin(self.rows["id"], rows))
+            self.lp.start_from(basis, np.isin(self.columns["variable"], raised))
             self._saved = saved

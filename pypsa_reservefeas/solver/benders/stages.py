@@ -81,13 +81,13 @@ def _rewards_both_ways(matrix: Matrix) -> bool:
 def split(matrix: Matrix) -> Stages:
     later = matrix.per_scenario
     early, late = np.flatnonzero(~later), np.flatnonzero(later)
-    extremes, implied, necessary = find_extremes(matrix)
+    extremes, rooms, implied, necessary = find_extremes(matrix)
     source = np.concatenate([early, late[extremes.high], late[extremes.low]])
 
     lower, upper, partner = second_stage_bounds(matrix, extremes.width)
     highs, lows = extremes.selectors()
     lower.const[:, extremes.low] = upper.const[:, extremes.high] = 0
-    lower, upper = Affine(lower.const, lows), Affine(upper.const, upper.coefs + highs)
+    lower, upper = Affine(lower.const, lows), rooms.put_into(Affine(upper.const, upper.coefs + highs))
     subproblems = make_subproblems(matrix, matrix.second.take(~implied), lower, upper, partner)
 
     first, (of_extremes, most) = stack([matrix.first, necessary]), extremes.rows()

@@ -64,6 +64,10 @@ class SecondStageRows:
         lower, upper = pick(self.lower, which), pick(self.upper, which)
         return replace(self, on_x=self.on_x.take(which), lower=lower, upper=upper)
 
+    def pressing(self, duals: Array) -> Array:
+        """Return (scenario, row) duals without those that press on no bound."""
+        return duals * np.isfinite(self.binding_side(duals, np.arange(len(self))))
+
     def binding_side(self, duals: Array, rows: Array) -> Array:
         """Return the bound that each of these rows' duals, (scenario, row), presses on; 0 for no dual."""
         return np.where(duals > 0, self.lower[:, rows], np.where(duals < 0, self.upper[:, rows], 0.0))

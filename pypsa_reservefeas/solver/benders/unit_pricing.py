@@ -9,7 +9,7 @@ import numpy as np
 
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.stages import Stages
-from pypsa_reservefeas.solver.highs import Lp
+from pypsa_reservefeas.solver.highs import Basis, Lp
 from pypsa_reservefeas.solver.linear_maps import by_row
 from pypsa_reservefeas.solver.state import SolveState
 
@@ -102,6 +102,14 @@ class UnitPricing:
             if (left := units & (self._chunk == k)).any():
                 self.chunks[k] = self._make(left)
         self.units = units
+
+    def basis(self, columns: Array, rows: Array) -> Basis:
+        """Return which of these x and first-stage rows were basic in the last pricing."""
+        bases = [(chunk, chunk.lp.basis) for chunk in self.chunks.values()]
+        return Basis(
+            np.isin(columns, np.concatenate([chunk.columns[basis.columns] for chunk, basis in bases])),
+            np.isin(rows, np.concatenate([chunk.rows[basis.rows] for chunk, basis in bases])),
+        )
 
     def best_plans(self, cost: Array, lower: Array, upper: Array) -> Array | None:
         """Return the x that minimises `cost @ x` for each of the units, or None if some unit has no plan."""
