@@ -97,14 +97,10 @@ class Lp:
     def forget_basis(self) -> None:
         self.highs.clearSolver()
 
-    def set_options(self, **options: Any) -> None:
-        for option, value in options.items():
-            self.highs.setOptionValue(option, value)
-
     def solve(self, cutoff: float = math.inf) -> bool:
         """Return whether there is a solution. The solve may give up, and say no, once it is past `cutoff`."""
         self.highs.setOptionValue("objective_bound", cutoff)
-        self._watch_for_a_stop()
+        self._allow_interrupts()
         status = self._run()
         if status not in (*_SOLVED, *_NO_SOLUTION, *_CUT_SHORT):  # a stale basis can do this
             self.highs.clearSolver()
@@ -124,7 +120,7 @@ class Lp:
         self.iterations += max(self.highs.getInfo().simplex_iteration_count, 0) + 1
         return self.highs.getModelStatus()
 
-    def _watch_for_a_stop(self) -> None:
+    def _allow_interrupts(self) -> None:
         if (state := self.state) is None:
             return
         state.check()

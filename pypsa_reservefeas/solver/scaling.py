@@ -18,6 +18,7 @@ from pypsa_reservefeas.solver.row_set import RowSet
 USUAL_SIZES = (5.0, 5e5)  # a system of a size between these is left as it is
 TARGET_SIZE = 2048.0
 _UNITLESS = ("status", "start_up", "shut_down", "restart", "always_on", "fill_used", "phase_shift")
+_HELD = ("reserve_", "held_", "offline_", "backing_", "cover_")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,20 @@ class Scaling:
         return replace(rows, coefs=coefs, lower=rows.lower * scale, upper=rows.upper * scale)
 
     def reached(self, matrix: Matrix, values: Array) -> str | None:
-        """Name a variable that came near a limit of ours, which then may have held it back."""
+        """Name a variable that came near a limit of ours, which then may have held it back.
+
+        Some may be large only because that is free: reserve, and a schedule that redispatch takes back.
+        """
+        values = values.copy()
+        scheduled, up, down = (
+            matrix.columns(f"Generator-{name}")
+            for name in ("p_scheduled", "redispatch_up", "redispatch_down")
+        )
+        values[:, scheduled] += values[:, up] - values[:, down]
+        values[:, up] = values[:, down] = 0
+        for name, block in matrix.program.variables.items():
+            if name.partition("-")[2].startswith(_HELD):
+                values[:, block.cols] *= matrix.cost[:, block.cols] < 0
         narrowed = (matrix.upper.max(axis=0) > self.limit) | (matrix.lower.min(axis=0) < -self.limit)
         near = narrowed & (abs(values).max(axis=0) > self.limit / 2)
         return next(

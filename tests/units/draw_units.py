@@ -48,7 +48,7 @@ def with_unit_data(seed, curves=None):
 
 
 def any_kind_with_curves(seed):
-    """Convex curves on what the literal model lacks: links, outages, providers and generators that consume."""
+    """Convex curves on what the literal model lacks: links, outages, providers and consumers."""
     base, d = of_any_kind(seed), Dice(seed + 1)
     curved = [
         _curve(d, p, convex=True).but(marginal_cost_quadratic=d.pick(0, 0, 0.2))

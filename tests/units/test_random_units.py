@@ -40,7 +40,7 @@ def test_convex_curves(seed):
 
 
 def check_both_forms(case):
-    """Splitting a convex curve gives what filling it does, and the evaluation finds the same by arithmetic."""
+    """Splitting a convex curve gives what filling it does, and the evaluation finds the same."""
     try:
         split = case.solve(method="decompose")
     except (rf.InfeasibleError, rf.InputError):

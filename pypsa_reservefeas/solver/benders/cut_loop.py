@@ -74,7 +74,7 @@ class CutLoop:
 
     @property
     def well_priced(self) -> bool:
-        """Whether the rows that join snapshots were worth about their multipliers, when that was last seen."""
+        """Whether the rows that join snapshots were worth about their multipliers when last seen."""
         return self.mispriced < MISPRICED * self.tolerance
 
     def precision_for(self, cost: float) -> float:

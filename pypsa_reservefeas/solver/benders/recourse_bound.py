@@ -148,7 +148,7 @@ class RecourseBound:
         return self.group.max() + 1, self.cell.shape[1]
 
     def _split_off_retained(self) -> None:
-        """Make each retained scenario a group. Its cells are part of its old group's, whose cuts still hold."""
+        """Make each retained scenario a group. Its cells are part of its old group's, whose cuts stay."""
         for scenario, variables in self._retained.variables.items():
             if scenario in self._storage or len(self.excess):
                 continue

@@ -7,7 +7,7 @@ Crainic, Hewitt, Maggioni and Rei (2021).
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_bound import linear_bounds
 from pypsa_reservefeas.solver.linear_maps import Affine, Sparse, diagonal, pick, selector, shifted, vstack
@@ -18,7 +18,7 @@ AT_ONCE = 4
 
 class RetainedScenarios:
     def __init__(self, master: Master, steady: Array) -> None:
-        """`steady` are second-stage rows whose y have fixed bounds. Those that link snapshots are storage's."""
+        """`steady` are second-stage rows whose y have fixed bounds. Storage's link snapshots."""
         rows = master.stages.subproblems.rows
         self.own = np.unique(rows.on_y[steady[(rows.first < rows.last)[steady]]].indices)
         terms = np.diff(rows.on_y[steady].indptr)
@@ -31,7 +31,7 @@ class RetainedScenarios:
             self._add(int(oversupply.argmax()))
 
     def _balance(self) -> tuple[Sparse, Affine]:
-        """Return `on_own @ y + surplus.at(x) <= 0`: each side of the balance, with other y at their easiest."""
+        """Return `on_own @ y + surplus.at(x) <= 0`: the balance's two sides, other y at their easiest."""
         stages, rows = self.master.stages, self.master.stages.subproblems.rows
         balance = np.flatnonzero(rows.balance & (np.diff(rows.on_y[:, self.own].indptr) > 0))
         on_x, on_y = (vstack([coefs[balance], -coefs[balance]]) for coefs in (rows.on_x.common, rows.on_y))

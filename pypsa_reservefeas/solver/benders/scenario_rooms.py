@@ -1,4 +1,4 @@
-"""Rows that give one redispatch another limit in each scenario, as the range of a wind farm that holds reserve.
+"""Rows that limit one redispatch by scenario, such as the range of a wind farm that holds reserve.
 
 Such a row becomes the redispatch's upper bound, so that the merit order knows what each scenario has.
 """
@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from pypsa_reservefeas.problem.data import Array
+from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.linear_maps import Affine, Sparse, diagonal, selector, shifted
 from pypsa_reservefeas.solver.matrix import Matrix
 
