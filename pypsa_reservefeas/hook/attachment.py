@@ -25,12 +25,13 @@ from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.hook.takeover import Takeover
 from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, read_problem
+from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.stale_results import KEY, stored_record
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.solver import SolveState
 
-_SIZED = ("Generator", "Link", "StorageUnit", "Line", "Transformer", "Store")
+_QUIET: dict[str, Any] = {"log_to_console": False, "progress": False}
 
 
 def attach(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index | None = None) -> Takeover:
@@ -108,7 +109,7 @@ def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:
     """Call `n.optimize` without the solver's output, or PyPSA's and linopy's notices."""
     options = {"solver_name": "highs", "solver_options": {}, "include_objective_constant": False, **options}
     with _quietly():
-        return n.optimize(**{"log_to_console": False, "progress": False, **options})
+        return n.optimize(**_QUIET | options)
 
 
 def optimize_on_grid(
@@ -121,11 +122,11 @@ def optimize_on_grid(
         extend()
         if program.variables:
             add_program(n, program)
-        outages, quiet = OutageRows(m, program), {"log_to_console": False, "progress": False}
+        outages = OutageRows(m, program)
         started, left = time.perf_counter(), time_limit
         while left > 0:
             ending = n.optimize.solve_model(
-                solver_name="highs", solver_options={}, mip_rel_gap=gap, time_limit=left, **quiet
+                solver_name="highs", solver_options={}, mip_rel_gap=gap, time_limit=left, **_QUIET
             )
             if ending[0] != "ok" or not len(keys := outages.missing(m, by_label(m, "solution"))):
                 return ending
@@ -147,7 +148,7 @@ def solve_copy(
         takeover = attach(other, problem.rules, problem.snapshots)
         takeover.state, takeover.client, takeover.shown = state, client, shown
         other.meta.pop(KEY, None)
-        options = {"log_to_console": False, "progress": False, **request.options}
+        options = {**_QUIET, **request.options}
         m.solve(request.solver, **options, mip_rel_gap=state.gap, time_limit=state.time_limit)
     if takeover.failure:
         raise takeover.failure
@@ -155,8 +156,6 @@ def solve_copy(
 
 
 def _capacity(m: Model) -> pd.Series:
-    names = [f"{c}-{letter}_nom" for c, letter in zip(_SIZED, "pppsse", strict=True)]
-    sizes = {
-        name.partition("-")[0]: m[name].solution.to_pandas().dropna() for name in names if name in m.variables
-    }
+    names = {c: f"{c}-{size}" for c, size in NOMINAL.items()}
+    sizes = {c: m[name].solution.to_pandas().dropna() for c, name in names.items() if name in m.variables}
     return pd.concat(sizes, names=["component", "name"]).rename(None) if sizes else pd.Series(dtype=float)

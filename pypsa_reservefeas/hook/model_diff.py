@@ -143,7 +143,7 @@ def _objective(matrix: Matrix, costs: Array, cvar_values: Array) -> tuple[float,
     Those are a_s >= cost_s - theta, a_s >= 0 and CVaR >= theta + E[a] / (1 - alpha).
     """
     if matrix.risk is None:
-        return matrix.probability @ costs, np.zeros(0)
+        return float(matrix.probability @ costs), np.zeros(0)
     (alpha, omega), excess, (at_risk, cvar) = matrix.risk, cvar_values[:-2], cvar_values[-2:]
     least = at_risk + matrix.probability @ excess / (1 - alpha)
     slacks = np.concatenate([costs - at_risk - excess, -excess, [least - cvar]])

@@ -24,8 +24,8 @@ def is_replaced(name: str) -> bool:
 
 def drop_unit_rules(m: Model, program: Program) -> None:
     """PyPSA's ramps forbid schedules that the paper allows, so keeping them would give a wrong optimum."""
-    for units in program.problem.holders[:2]:
-        for name in list(m.constraints) if len(units) else ():
+    for units in filter(len, program.problem.holders[:2]):
+        for name in list(m.constraints):
             if re.fullmatch(f"{units.component}-({_OF_COMMITTABLES})", name):
                 m.remove_constraints(name)
             elif re.fullmatch(f"{units.component}-({_OF_ALL})", name):
