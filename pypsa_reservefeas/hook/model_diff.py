@@ -98,15 +98,15 @@ def compare_models(
         ours.append(np.concatenate([_slacks(matrix, values, constraints, variables), risk_slacks]))
 
     theirs = model.coefs @ z - model.limit[:, None]
-    noise = 1e-8 + 1e-12 * (abs(model.coefs) @ abs(z[:, 0]) + abs(model.limit))
+    noise = 1e-8 + 1e-12 * (abs(model.coefs) @ mapped.magnitudes(z[:, 0]) + abs(model.limit))
     idle = (abs(theirs[:, 0] - theirs[:, 1]) <= noise) & (theirs[:, 0] <= noise)
-    live = np.flatnonzero(~idle)
     needed = np.column_stack(ours)[(ours[0] != ours[1]) | (ours[0] > 0)]
-    needed, live = needed[np.argsort(needed[:, 0])], live[np.argsort(theirs[live, 0])]
-    present = _among(needed, theirs[live], 1e-8 + 1e-11 * abs(needed[:, 0]))
+    needed, order = needed[np.argsort(needed[:, 0])], np.argsort(theirs[:, 0])
+    present = _among(needed, theirs[order], 1e-8 + 1e-11 * abs(needed[:, 0]))
     if not present.all() or not _has_laws(matrix, model, idle):
         raise NotDecomposable(_CHANGED)
-    added = live[~_among(theirs[live], needed, noise[live]) & ~model.named(implied)[live]]
+    live = order[~(idle | model.named(implied))[order]]
+    added = live[~_among(theirs[live], needed, noise[live])]
     return _restated(model, np.sort(added), matrix, mapped), model, mapped
 
 

@@ -47,6 +47,12 @@ class VariableMap:
             z[self.cvar] = [*excess, at_risk, at_risk + self.matrix.probability @ excess / tail]
         return z[:-1]
 
+    def magnitudes(self, z: Array) -> Array:
+        """Return what each value's rounding error grows with. For any flow, that is the largest of them."""
+        sizes, flows = np.append(abs(z), 0.0), self.labels[:, self.coefs.shape[0] :]
+        sizes[flows] = sizes[flows].max(initial=0)
+        return sizes[:-1]
+
     def scenario_costs(self, values: Array) -> Array:
         return (self.matrix.cost * values).sum(axis=1)
 

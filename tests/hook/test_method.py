@@ -7,7 +7,9 @@ from linopy import Model
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.formulation import assemble
+from pypsa_reservefeas.problem.power_flow import PowerFlow
 from tests.hook.study import STUDY
+from tests.model.build import line
 from tests.model.worked import QUIET, exactly, up
 
 
@@ -63,3 +65,16 @@ def test_products_and_a_few_batteries_stay_fast():
     schedule = rf.solve(n, rules, gap=0.01, snapshots=n.snapshots[8:16], progress=False)
     assert (schedule.method, schedule.termination) == ("decompose", "optimal")
     assert schedule.held.xs("StorageUnit", axis=1, level="component").to_numpy().sum() > 0
+
+
+def test_rounding_in_the_flows_is_not_taken_for_a_change(monkeypatch):
+    """On a large grid, a line that leads nowhere carries the rounding error of the others."""
+    exact = PowerFlow.flows
+
+    def rounded(*given):
+        flows = exact(*given)
+        return flows + 1e-14 * abs(flows).max(initial=0)
+
+    monkeypatch.setattr(PowerFlow, "flows", rounded)
+    n = STUDY.but(STUDY.cost, line("c", "nowhere", 10)).optimize(method="decompose")
+    assert rf.Schedule.from_network(n).method == "decompose"
