@@ -37,7 +37,7 @@ def _search(loop: CutLoop) -> None:
     for attempt in range(ROUNDINGS):
         if state.done:
             return
-        master.solve(4 * loop.tolerance)
+        master.solve(ROUGH if master.by_plans and not attempt else 4 * loop.tolerance)
         root = master.lp.basis
         expected = round_units(loop, sets.widest, rounds=3 + 3 * attempt)
         master.lp.start_from(root)

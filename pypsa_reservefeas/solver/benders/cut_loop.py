@@ -85,8 +85,10 @@ class CutLoop:
     def calibrate(self) -> None:
         """Solve the master roughly, and fit the recourse bound to what the scenarios then do."""
         stages, master, multipliers = self.stages, self.master, self.recourse.multipliers
-        if master.solve(ROUGH) == np.inf:
+        if master.solve(FAR_OFF) == np.inf:
             raise Infeasible
+        if master.by_plans and master.core_fits:  # it has to be known which units run
+            master.solve(ROUGH)
         self.state.update_bound(master.bound)
         if not self._provisional:
             return
@@ -111,7 +113,7 @@ class CutLoop:
         master.lp.start_from(saved)
         self.trial = None if self.trial is None or self.trial.hourly else self.trial
 
-    def separate(self, hourly: bool = False, inner: Trial | None = None) -> bool:
+    def separate(self, hourly: bool, precision: float, inner: Trial | None = None) -> bool:
         """Try the master's last solution in every scenario, and return whether it earned cuts.
 
         If `hourly`, rows that join snapshots are only priced, which is quicker but gives no schedule.
@@ -137,7 +139,7 @@ class CutLoop:
         self.trial = inner if inner and inner.cost < self.trial.cost else self.trial
         self.error = self.trial.cost - self.master.objective
         self._patience = PATIENCE if self.error > 3 * self.tolerance * abs(cost) else self._patience - 1
-        learnt = recourse.learn(x, outcome, self.tolerance * abs(cost))
+        learnt = recourse.learn(x, outcome, max(self.tolerance, precision / 4) * abs(cost))
         if not hourly:
             strain = recourse.multipliers.strain(stages, outcome.duals[-1], self.guess.typical_price)
             self.retained.retain(outcome.violation, 1)
@@ -188,7 +190,7 @@ class CutLoop:
             learnt = self._separate_stably(hourly and not self.whole, precision)
             if wanted == precision and (not learnt or self.error < precision * abs(master.objective)):
                 return bound
-            if done >= rounds and (root or self.state.values is not None):
+            if self.state.done or (done >= rounds and (root or self.state.values is not None)):
                 return bound
             if not learnt:
                 self.error = 0.0
@@ -196,12 +198,12 @@ class CutLoop:
     def _separate_stably(self, hourly: bool, precision: float) -> bool:
         inner, master = self.trial, self.master
         if inner is None or inner.hourly != hourly or self.error > 2 * FAR_OFF * abs(master.objective):
-            return self.separate(hourly)
+            return self.separate(hourly, precision)
         if self.whole and not np.allclose(inner.x[master.statuses], master.x[master.statuses]):
-            return self.separate(hourly)
-        if learnt := self.separate(hourly, inner):
+            return self.separate(hourly, precision)
+        if learnt := self.separate(hourly, precision, inner):
             return learnt
-        return self.error >= precision * abs(master.objective) and self.separate(hourly)
+        return self.error >= precision * abs(master.objective) and self.separate(hourly, precision)
 
     @property
     def _at_incumbent(self) -> bool:
@@ -225,7 +227,7 @@ class CutLoop:
             return self.converge(limits, self.tolerance, self.margin)
         if bound < self.cutoff and self._patience <= 0:
             self.recourse.drop_idle_cuts()
-        elif bound < self.cutoff and self.separate(hourly=self.well_priced):
+        elif bound < self.cutoff and self.separate(self.well_priced, self.tolerance):
             bound = master.solve(self.tolerance, self.cutoff)
             if bound < self.cutoff and not len(self.sets.fractional(self.sets.values)):
                 return self.converge(limits, self.tolerance, self.margin)

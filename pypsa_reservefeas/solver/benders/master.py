@@ -116,13 +116,17 @@ class Master:
             shifted(Sparse(coefs), 0, self.lp.width) + selector(elastic, self.lp.width), lower
         )
 
+    @property
+    def core_fits(self) -> bool:
+        return bool(self.blocks.heights[self.priced & self._running(self.x)].sum() <= CORE_ROWS)
+
     def write_out_core(self, penalty: float) -> None:
         """Write out the units that run in the last solution, if they are few. The idle ones stay priced.
 
         Branching needs exact bounds quickly, which column generation can't give.
         """
         lp, core = self.lp, self.priced & self._running(self.x)
-        if not self.priced.any() or self.blocks.heights[core].sum() > CORE_ROWS:
+        if not self.priced.any() or not self.core_fits:
             return
         unused = np.pad(lp.lp.x, (0, len(lp.columns) - len(lp.lp.x))) <= FEASIBLE
         lp.remove(columns=(lp.columns["unit"] != NONE) & unused)
