@@ -7,7 +7,7 @@ import numpy as np
 
 from pypsa_reservefeas.solver.benders.branch_and_bound import BranchAndBound
 from pypsa_reservefeas.solver.benders.cut_loop import ROUGH, CutLoop
-from pypsa_reservefeas.solver.benders.heuristics import round_units
+from pypsa_reservefeas.solver.benders.diving import Dive
 from pypsa_reservefeas.solver.benders.workers import thread_count
 from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.state import Infeasible
@@ -39,7 +39,7 @@ def _search(loop: CutLoop) -> None:
             return
         master.solve(ROUGH if master.by_plans and not attempt else 4 * loop.tolerance)
         root = master.lp.basis
-        expected = round_units(loop, sets.widest, rounds=3 + 3 * attempt)
+        expected = Dive(loop, sets.widest).run(rounds=3 + 3 * attempt)
         master.lp.start_from(root)
         if state.done:
             return

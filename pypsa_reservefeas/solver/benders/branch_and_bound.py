@@ -8,7 +8,7 @@ import numpy as np
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.branching_sets import rounded
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
-from pypsa_reservefeas.solver.benders.heuristics import round_units
+from pypsa_reservefeas.solver.benders.diving import Dive
 from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis
 from pypsa_reservefeas.solver.benders.workers import thread_count
 
@@ -71,7 +71,7 @@ class BranchAndBound:
             self.master.lp.start_from(here.start)
             self.sets.limit(limits)
             if self.master.solve(loop.tolerance, loop.state.cost, 0) < loop.state.cost:
-                round_units(loop, limits, THRESHOLDS[self.dives % len(THRESHOLDS)])
+                Dive(loop, limits).run(THRESHOLDS[self.dives % len(THRESHOLDS)])
             self.diving += self._iterations - before
             paid = self.state.cost < cost - self.state.allowance(self.state.cost) / 20
             self.share = DIVING if paid else max(0.75 * self.share, DIVING / 3)

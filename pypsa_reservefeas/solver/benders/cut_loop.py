@@ -177,8 +177,13 @@ class CutLoop:
                 self.state.update_bound(min(bound, self.state.cost))
             if bound >= cutoff or self.state.done:
                 return bound
-            if master.gives_way and master.penalty < MOST_PENALTY * self.guess.dearest_price:
-                master.set_penalty(8 * master.penalty)
+            if master.gives_way:
+                if master.penalty >= self.guess.dearest_price and master.is_infeasible():
+                    return np.inf
+                if master.penalty >= MOST_PENALTY * self.guess.dearest_price:
+                    master.solve(wanted)
+                    return bound
+                master.raise_penalty()
                 master.root_penalty = master.penalty if root else master.root_penalty
                 continue
             if done in REPRICE_AFTER and (root or self._at_incumbent) and self._reprice_if_it_pays():

@@ -24,7 +24,9 @@ CORE_ROWS = 25_000  # the running units are written out if they have no more row
 PROMOTED = 3  # idle units that join the core in one round
 PLANS_KEPT = 4  # for each unit, on average
 FIRST_PENALTY = 3  # typical prices, for each MW by which too few plans violate a row that joins units
+PENALTY_STEP = 10
 FEASIBLE = 1e-7
+INFEASIBLE = 1e-4  # MW
 
 
 @dataclass(frozen=True)
@@ -158,6 +160,20 @@ class Master:
         if penalty != self.penalty:
             self.penalty = penalty
             self.lp.set_costs(self.elastic, penalty * self.give)
+
+    def raise_penalty(self) -> None:
+        self.set_penalty(PENALTY_STEP * self.penalty)
+
+    def is_infeasible(self) -> bool:
+        """Prove, if that can be done, that no plans keep the elastic rows: minimise their violation alone."""
+        lp, cost = self.lp, self.lp.cost.copy()
+        every = np.arange(lp.width)
+        lp.set_costs(every, np.bincount(self.elastic, self.give, lp.width))
+        self.forget_prices()
+        proven = self.solve(0.1, INFEASIBLE) >= INFEASIBLE
+        lp.set_costs(every, cost)
+        self.forget_prices()
+        return proven
 
     def limit_statuses(self, lower: Array, upper: Array) -> None:
         """Bound the statuses, and switch off the plans that lie outside."""

@@ -1,8 +1,9 @@
 """First prices for the master, from a priority list: units in order of their average cost at full output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.cuts import lagrangian
@@ -10,6 +11,7 @@ from pypsa_reservefeas.solver.benders.master import Master, Prices
 from pypsa_reservefeas.solver.benders.merit_order import MeritOrder
 from pypsa_reservefeas.solver.benders.redispatch_extremes import redispatch_columns
 from pypsa_reservefeas.solver.benders.stages import Stages
+from pypsa_reservefeas.solver.linear_maps import Sparse, side_by_side
 
 TYPICAL_RUN = 12  # snapshots over which a start is paid for
 HEADROOM = 0.1  # share of the units' output that is taken to be kept as reserve
@@ -33,23 +35,26 @@ def priority_list(stages: Stages) -> PriorityList:
         running[:, fleet.committable] += on + start / TYPICAL_RUN
     segments = stages.position("Generator-segment")
     np.add.at(running.T, matrix.program.segment_owner, (x_cost * stages.upper)[segments].T)
+    average = running / np.where(size > 0, size, 1)
 
-    # Each unit offers all its output as one redispatch upwards, from a schedule of 0.
+    # From a schedule of 0, a generator offers its room upwards where it has one, and else its schedule.
     columns, owner = redispatch_columns(matrix)
     last_of_owner = np.zeros(len(fleet), int)
     last_of_owner[owner] = np.arange(len(owner))
     offer = (np.cumsum(matrix.per_scenario) - 1)[columns[0][:, last_of_owner]]
     lower, upper = problems.bounds(np.zeros(len(stages)))
-    cost = np.array(problems.cost)
+    cost, rows = np.array(problems.cost), problems.rows
     surcharge = (cost[:, offer] + cost[:, stages.extremes.opposite[offer]]).mean(axis=0) / 2
-    cost[:, offer] = running / np.where(size > 0, size, 1)
-    rooms = upper[:, offer[:, fleet.is_unit]]  # 0 unless the unit's range differs by scenario
-    usable = size[:, fleet.is_unit].clip(min=0) / (1 + HEADROOM)
-    upper[:, offer[:, fleet.is_unit]] = np.where(rooms.any(axis=0), rooms, usable)
-
-    merit = MeritOrder.of(problems.rows, cost)
-    _, lengths, demand = merit.offers(lower, upper, problems.rows.lower[:, merit.rows])
-    unit_costs = cost[0, offer[:, fleet.is_unit]]
+    cost[:, offer], whole = average, ~upper[:, offer].any(axis=0)
+    usable = size.clip(min=0) / (1 + HEADROOM * fleet.is_unit)
+    cost, lower, upper = (
+        side_by_side([of_y, of_schedule[whole][None]])
+        for of_y, of_schedule in ((cost, average), (lower, 0 * usable), (upper, usable))
+    )
+    on_schedule = rows.on_x.common[:, stages.position("Generator-p_scheduled")[whole]]
+    merit = MeritOrder.of(replace(rows, on_y=Sparse(sparse.hstack([rows.on_y, on_schedule]))), cost)
+    _, lengths, demand = merit.offers(lower, upper, rows.lower[:, merit.rows])
+    unit_costs = average[:, fleet.is_unit]
     prices = np.zeros((len(problems), len(problems.rows)))
     prices[:, merit.rows] = np.minimum(
         merit.price(lengths, demand), unit_costs.max() if unit_costs.size else np.inf
