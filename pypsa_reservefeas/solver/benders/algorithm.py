@@ -44,7 +44,7 @@ def _search(loop: CutLoop) -> None:
         if state.done:
             return
         _relax(loop, loop.precision_for(state.cost), hourly=loop.well_priced)
-        if expected is None or state.cost - expected < state.allowance(expected):
+        if expected is None or state.cost - expected < max(state.allowance(expected), expected - state.bound):
             break
     if not state.done:
         tree = BranchAndBound(loop, master.lp.basis)
