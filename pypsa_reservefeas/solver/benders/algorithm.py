@@ -32,7 +32,8 @@ def _search(loop: CutLoop) -> None:
         _relax(loop, loop.tolerance, hourly=False)
         return
     _relax(loop, ROUGH, hourly=True)
-    if len(loop.retained.own):  # a snapshot by itself may lean on storage that is empty by then
+    if len(loop.retained.own) or loop.recourse.multipliers.is_budget.any():
+        # A snapshot by itself may lean on energy that is spent by then.
         _relax(loop, ROUGH, hourly=False, rounds=5)
     for attempt in range(ROUNDINGS):
         if state.done:

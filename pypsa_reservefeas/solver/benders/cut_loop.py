@@ -100,7 +100,7 @@ class CutLoop:
             weights = stages.matrix.risk_weights(stages.first_stage_costs(x) + outcome.cost)
             multipliers = replace(multipliers, weights=weights, values=outcome.duals[-1])
         master.write_out_core(self.guess.dearest_price)
-        self._reprice(multipliers.moderated(stages, self.guess.typical_price), near, cost)
+        self._reprice(multipliers.moderated(stages, self.guess.balancing_price), near, cost)
         if master.has_core:
             master.lp.lp.forget_basis()
 
@@ -142,7 +142,7 @@ class CutLoop:
         self._patience = PATIENCE if self.error > 3 * self.tolerance * abs(cost) else self._patience - 1
         learnt = recourse.learn(x, outcome, max(self.tolerance, precision / 4) * abs(cost))
         if not hourly:
-            strain = recourse.multipliers.strain(stages, outcome.duals[-1], self.guess.typical_price)
+            strain = recourse.multipliers.strain(stages, outcome.duals[-1], self.guess.balancing_price)
             self.retained.retain(outcome.violation, 1)
             self.retained.retain(strain * outcome.feasible)
         return learnt

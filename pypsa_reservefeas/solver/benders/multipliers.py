@@ -47,10 +47,15 @@ class Multipliers:
         return rows.pressing(every)
 
     def moderated(self, stages: Stages, price: float) -> Self:
-        """Let no row move a cost by much more than `price`. A poor first stage has extreme duals."""
+        """Let no row, nor all budgets together, move a cost by much more than `price`.
+
+        A poor first stage has extreme duals, and a multiplier that is too high loses more than one too low.
+        """
         on_y = stages.subproblems.rows.on_y[self.rows]
         most = MODERATE * price / by_row(np.maximum, on_y, abs(on_y.data), 1.0)
-        return replace(self, values=self.values.clip(-most, most))
+        values = self.values.clip(-most, most)
+        moved = abs((values * self.is_budget) @ on_y).max(axis=1, keepdims=True)
+        return replace(self, values=np.where(self.is_budget, values * price / moved.clip(min=price), values))
 
     def strain(self, stages: Stages, duals: Array, price: float) -> Array:
         """Return how far each scenario's storage is worth far more, or less, than these say."""
