@@ -32,9 +32,9 @@ def _search(loop: CutLoop) -> None:
         _relax(loop, loop.tolerance, hourly=False)
         return
     _relax(loop, ROUGH, hourly=True)
-    if len(loop.retained.own) or loop.recourse.multipliers.is_budget.any():
+    if (budgets := loop.recourse.multipliers.is_budget.any()) or len(loop.retained.own):
         # A snapshot by itself may lean on energy that is spent by then.
-        _relax(loop, ROUGH, hourly=False, rounds=5)
+        _relax(loop, ROUGH, hourly=False, rounds=5 if master.priced.any() or budgets else 2)
     for attempt in range(ROUNDINGS):
         if state.done:
             return

@@ -21,7 +21,7 @@ HEADROOM = 0.1  # share of the units' output that is taken to be kept as reserve
 class PriorityList:
     prices: Array  # (scenario, second-stage row)
     typical_price: float
-    balancing_price: float  # a typical one in a scenario, with the surcharge
+    balancing_price: float  # in a scenario: the typical price, or the surcharge if that is higher
     dearest_price: float
     cost: float  # roughly that of a schedule
 
@@ -67,7 +67,7 @@ def priority_list(stages: Stages) -> PriorityList:
     usual_surcharge = float(np.median(surcharge[:, fleet.is_unit] if fleet.is_unit.any() else surcharge))
     redispatched = np.median(surcharge) * net_load.std(axis=0).sum() / 2
     total = 0.7 * typical * abs(demand).mean(axis=0).sum() + redispatched
-    return PriorityList(prices, typical, typical + usual_surcharge, float(abs(merit.slope).max(initial=1)), float(total))
+    return PriorityList(prices, typical, max(typical, usual_surcharge), float(abs(merit.slope).max(initial=1)), float(total))
 
 
 def seed_plans(master: Master, guess: PriorityList) -> bool:

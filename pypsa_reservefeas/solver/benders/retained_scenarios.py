@@ -12,7 +12,8 @@ from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_bound import linear_bounds
 from pypsa_reservefeas.solver.linear_maps import Affine, Sparse, diagonal, pick, selector, shifted, vstack
 
-MOST = 12  # scenarios, so that the master doesn't grow with their number
+FEWEST, MOST = 3, 12  # scenarios, so that the master doesn't grow with their number
+SHARE = 0.5  # of the first stage's rows, that the scenarios may add
 AT_ONCE = 4
 
 
@@ -26,6 +27,8 @@ class RetainedScenarios:
         self.master, self.which = master, which
         self.variables: dict[int, Array] = {}  # by scenario: the master's variable for each of `own`
         self.on_own, self.surplus = self._balance()
+        room = SHARE * master.stages.rows.shape[0] // (len(which) + self.on_own.shape[0] + 1)
+        self.most = int(np.clip(room, FEWEST, MOST)) if len(self.own) else 0
         if rows.on_x.common[which].nnz:  # storage holds reserve, which any one scenario limits
             oversupply = np.hsplit(self.surplus.const, 2)[0].sum(axis=1)
             self._add(int(oversupply.argmax()))
@@ -45,7 +48,7 @@ class RetainedScenarios:
     def retain(self, strain: Array, most: int = AT_ONCE) -> None:
         """Add the scenarios that are strained most, as far as there is room."""
         new = [int(s) for s in np.argsort(-strain, kind="stable") if strain[s] and s not in self.variables]
-        for scenario in new[: min(most, MOST - len(self.variables)) if len(self.own) else 0]:
+        for scenario in new[: min(most, self.most - len(self.variables))]:
             self._add(scenario)
 
     def _add(self, scenario: int) -> None:
