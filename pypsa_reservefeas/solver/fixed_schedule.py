@@ -36,15 +36,16 @@ def operate(matrix: Matrix, first_stage: Array, state: SolveState | None = None)
     matrix = replace(matrix.fixed(early, x), first=no_rows, risk=None)
     if obstacle(matrix, first_stage_fixed=True) is None:
         rows = matrix.second.take(matrix.second.role != "plant")
-        of_units = np.char.startswith(rows.name.astype(str), ("Generator-reserve-"))
+        of_units = np.char.startswith(rows.name.astype(str), "Generator-reserve-")
         problems = _presolved(
             make_subproblems(matrix, rows, *second_stage_bounds(matrix, len(x))), x, of_units
         )
         outcome = Workers(problems, state).solve(Request(x))
         y, feasible = outcome.y, outcome.feasible
-        for s in np.flatnonzero(~feasible) if count > 1 else ():  # only alone is one sure to be infeasible
-            alone = Batch(problems.take(np.array([s]))).solve(Request(x))[0]
-            y[s], feasible[s] = alone.y[0], alone.feasible[0]
+        if count > 1:  # only alone is a scenario sure to be infeasible
+            for s in np.flatnonzero(~feasible):
+                alone = Batch(problems.take(np.array([s]))).solve(Request(x))[0]
+                y[s], feasible[s] = alone.y[0], alone.feasible[0]
         return problems.values(x, y), feasible
     if count > 1:
         answers = [operate(matrix.take(np.array([s])), first_stage, state) for s in range(count)]
@@ -82,8 +83,10 @@ def _presolved(problems: Subproblems, x: Array, of_units: Array) -> Subproblems:
         no_terms, rows.on_y[live], row_lower, row_upper, rows.balance[live], rows.first[live], rows.last[live]
     )
     constant = Sparse((lower.shape[1], len(x)))
-    bounds = {"lower": Affine(lower, constant), "upper": Affine(upper, constant)}
-    return replace(problems, rows=kept, partner=np.full(lower.shape[1], -1), **bounds)
+    unpaired = np.full(lower.shape[1], -1)
+    return replace(
+        problems, rows=kept, partner=unpaired, lower=Affine(lower, constant), upper=Affine(upper, constant)
+    )
 
 
 def _implied_upper(on_y: Sparse, lower: Array, row_lower: Array, row_upper: Array) -> Array:

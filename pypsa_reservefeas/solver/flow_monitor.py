@@ -185,7 +185,7 @@ class FlowMonitor:
         """
         found = [(np.zeros(0, int), NO_KEYS, np.zeros(0))]
         for number, (family, flows, limited) in enumerate(self.activities(values, base)):
-            excess, outage = np.maximum(limited - family.upper, family.lower - limited), -1
+            excess, outage = np.maximum(limited - family.upper, family.lower - limited), np.array(-1)
             if len(family.lost):
                 room = family.upper - limited, limited - family.lower
                 excess, outage = worst_outages(family.moved, flows[..., family.lost], *room)

@@ -14,7 +14,7 @@ from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.linear_maps import Sparse
 from pypsa_reservefeas.solver.state import SolveState, Stopped, Unbounded
 
-Status = highspy.HighsModelStatus
+Status: Any = highspy.HighsModelStatus  # highspy's stubs lack some statuses and methods
 _SOLVED = (Status.kOptimal, Status.kModelEmpty)
 _NO_SOLUTION = (Status.kInfeasible, Status.kObjectiveBound)
 _CUT_SHORT = (Status.kInterrupt, Status.kHighsInterrupt, Status.kTimeLimit, Status.kSolutionLimit)
@@ -216,7 +216,7 @@ class Lp:
         return MipResult(np.array(mip.getSolution().col_value), info.objective_function_value, bound)
 
 
-def _quiet(options: dict[str, Any]) -> highspy.Highs:
+def _quiet(options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)

@@ -38,7 +38,7 @@ class Scaling:
         for name, block in program.variables.items():
             if name.partition("-")[2] in _UNITLESS:
                 columns[block.cols] = 1.0
-        return cls(power, columns, _limits(matrix))
+        return cls(float(power), columns, _limits(matrix))
 
     def apply(self, matrix: Matrix) -> Matrix:
         lower, upper = np.maximum(matrix.lower, -self.limit), np.minimum(matrix.upper, self.limit)

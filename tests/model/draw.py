@@ -225,6 +225,14 @@ def with_limits(draw, seed):
     return base.but(nan, *_limited(d, base.parts), **risk)
 
 
+def with_wind_providing(seed):
+    """A case of any kind whose wind farm holds reserve, so that a unit's range differs by scenario."""
+    base, d = of_any_kind(seed), Dice(seed + 1)
+    base = base.edit(nan, "wind", reserve_provider=True, **FREE, **d.sometimes(0.3, ramp_limit_up=0.5))
+    storage = [p.but(**FREE) if p.component in HOLDERS else p for p in _storage(Dice(seed))]
+    return base.but(nan, *storage[: d.pick(0, 1, 2)])
+
+
 def in_the_papers_words(options):
     """Return the options of a case `of_the_paper`, as the literal model takes them."""
     shares = {reserve.direction: reserve.share for reserve in options["reserves"]}

@@ -23,8 +23,8 @@ class BranchingSets:
         problem = stages.matrix.program.problem
         sums: list[Array] = []
         sizes = np.zeros(master.size)
-        for fleet in (problem.generators, problem.links) if len(master.statuses) else ():
-            if not (units := fleet.take(fleet.committable)):
+        for fleet in (problem.generators, problem.links):
+            if not len(master.statuses) or not (units := fleet.take(fleet.committable)):
                 continue
             on, start = (stages.position(f"{fleet.component}-{switch}") for switch in ("status", "start_up"))
             sizes[on] = sizes[start] = size = units.size * abs(units.gain).max(axis=(0, 1))
@@ -58,7 +58,7 @@ class BranchingSets:
         side, which = np.nonzero(changed & (np.arange(len(self)) >= self.singles))
         if not len(which):
             return
-        self.master.forget_prices()
+        self.master.plans.forget_prices()
         sign, new = 1.0 - 2 * side, self.rows[side, which] < 0
         if new.any():
             coefs = vstack([s * self.coefs[[k]] for s, k in zip(sign[new], which[new], strict=True)])

@@ -243,5 +243,5 @@ class CutLoop:
         """Find a good schedule with these statuses, if it can beat the incumbent."""
         precision = 2 * self.precision_for(self.master.objective)
         self.converge(self.sets.fixing(statuses), precision, precision, rounds=rounds)
-        if np.array_equal(statuses, self.best):
+        if self.best is not None and (statuses == self.best).all():
             self.slopes = self.master.status_slopes()

@@ -35,8 +35,8 @@ class Lagrangian:
     def cuts(self, together: Array | bool = False) -> Cuts:
         """Return one cut for each group and each run of linked snapshots. Groups `together` share theirs."""
         together = np.broadcast_to(together, len(self.linked))
-        runs = np.cumsum(~self.linked).reshape(self.linked.shape)
-        runs[together] = -np.cumsum(~self.linked[together].any(axis=0))
+        runs: Array = np.cumsum(~self.linked).reshape(self.linked.shape)
+        runs[together] = -np.cumsum(~self.linked[together].any(axis=0), dtype=int)
         cells = np.unique(runs.ravel(), return_inverse=True)[1]
         adding = selector(cells, cells.max() + 1).T
         return Cuts(cells.reshape(self.value.shape), adding @ self.value.ravel(), Sparse(adding @ self.slope))

@@ -1,18 +1,17 @@
 """The Benders master: the first stage's rules, solved by column generation where there are many units.
 
 The simplex method is slow on a large fleet, since each change of a price sends it through every unit. So a
-large master holds only some plans of each unit (Dantzig and Wolfe, 1960). Pricing each unit alone finds
-better ones, and proves a Lagrangian bound. The prices are smoothed as in Pessoa, Sadykov, Uchoa and
-Vanderbeck (2018).
+large master *prices* its units, and holds only some plans of each. Where few units run, those are then
+written out in full, as the *core*.
 """
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.solver.benders.restricted_master import NONE, RestrictedMaster
+from pypsa_reservefeas.solver.benders.column_generation import Plans
+from pypsa_reservefeas.solver.benders.restricted_master import FEASIBLE, NONE, RestrictedMaster
 from pypsa_reservefeas.solver.benders.stages import Stages
 from pypsa_reservefeas.solver.benders.unit_pricing import UnitBlocks, UnitPricing
 from pypsa_reservefeas.solver.linear_maps import Sparse, selector, shifted, vstack
@@ -22,28 +21,9 @@ WRITTEN_OUT = 4500  # a master with no more rows of units than this holds them a
 LAZY_FROM = 500  # with more rows than this that join units, those are added when violated
 CORE_ROWS = 25_000  # the running units are written out if they have no more rows than this
 PROMOTED = 3  # idle units that join the core in one round
-PLANS_KEPT = 4  # for each unit, on average
 FIRST_PENALTY = 3  # typical prices, for each MW by which too few plans violate a row that joins units
 PENALTY_STEP = 10
-FEASIBLE = 1e-7
 INFEASIBLE = 1e-4  # MW
-
-
-@dataclass(frozen=True)
-class Prices:
-    """No first stage within `limits` costs less than `const + min(slope @ x)` over the units' plans."""
-
-    slope: Array
-    const: float
-    bound: float = -np.inf
-    limits: tuple[Array, Array] | None = None  # of x
-
-    def towards(self, other: "Prices", share: float) -> "Prices":
-        if share >= 1:
-            return other
-        return Prices(
-            self.slope + share * (other.slope - self.slope), self.const + share * (other.const - self.const)
-        )
 
 
 class Master:
@@ -62,8 +42,7 @@ class Master:
         self._add_own_rows(~self.priced)
         lp.add_convexity_rows(np.flatnonzero(self.priced))
         self.pricing = UnitPricing(stages, blocks, self.priced, state, threads)
-        self.centre = self.root_centre = Prices(np.zeros(self.size), -np.inf)
-        self.step, self.bound = 0.3, -np.inf  # `step` is how far prices move from the centre to the LP's
+        self.plans, self.bound = Plans(lp, self.pricing, self.statuses), -np.inf
 
         joining = np.flatnonzero(blocks.of_row == NONE)
         lazy = self.priced.any() and len(joining) > LAZY_FROM
@@ -148,12 +127,8 @@ class Master:
         self.lp.write_out(self.blocks.columns(units))
         self.priced = self.priced & ~units
         self.pricing.keep(self.priced)
-        self.forget_prices()
+        self.plans.forget_prices()
         return self._add_own_rows(units)
-
-    def forget_prices(self) -> None:
-        """Drop the bounds proven so far, since a row that they may rest on has changed."""
-        self.centre = self.root_centre = Prices(self.centre.slope, -np.inf)
 
     def set_penalty(self, penalty: float) -> None:
         """Any penalty gives a valid bound. One above the true prices gives the best, and a solution."""
@@ -175,34 +150,16 @@ class Master:
         lp, cost = self.lp, self.lp.cost.copy()
         every = np.arange(lp.width)
         lp.set_costs(every, np.bincount(self.elastic, self.give, lp.width))
-        self.forget_prices()
+        self.plans.forget_prices()
         proven = self.solve(0.1, INFEASIBLE) >= INFEASIBLE
         lp.set_costs(every, cost)
-        self.forget_prices()
+        self.plans.forget_prices()
         return proven
 
     def limit_statuses(self, lower: Array, upper: Array) -> None:
-        """Bound the statuses, and switch off the plans that lie outside."""
         self.lp.set_bounds(self.statuses, lower, upper)
-        if not self.priced.any():
-            return
-        plans = np.flatnonzero(self.lp.columns["unit"] != NONE)
-        self.lp.lp.set_bounds(plans, np.zeros(len(plans)), np.where(self._fitting(plans), np.inf, 0))
-        for centre in (self.centre, self.root_centre):
-            if centre.limits is None or (
-                (centre.limits[0] <= lower).all() and (upper <= centre.limits[1]).all()
-            ):
-                self.centre = centre
-                break
-
-    def _fitting(self, plans: Array) -> Array:
-        forced_on, forced_off = np.zeros((2, self.lp.width))
-        forced_on[self.statuses], forced_off[self.statuses] = (
-            self.lp.lower[self.statuses],
-            1 - self.lp.upper[self.statuses],
-        )
-        needed = self.blocks.sums(forced_on[: self.size])[self.lp.columns["unit"][plans]]
-        return needed + (self.lp.vectors @ (forced_off - forced_on))[plans] < FEASIBLE
+        if self.priced.any():
+            self.plans.limit_statuses(lower, upper)
 
     def solve(self, tolerance: float, cutoff: float = np.inf, rounds: float = np.inf) -> float:
         """Return a bound on the cost within the present limits, or `cutoff` if nothing is cheaper.
@@ -210,15 +167,15 @@ class Master:
         Plans are added until the LP is within a share `tolerance` of the bound, or for so many `rounds`.
         """
         self.bound = cutoff
-        if not self._give_each_unit_a_plan():
+        if not self.plans.give_each_unit_one():
             return cutoff
         if not self.by_plans:
             return self._solve_core(tolerance, cutoff, rounds)
         while self._solve_lp(np.inf):
             allowed = tolerance * abs(self.objective)
-            enough = self.centre.bound >= cutoff or self.objective - self.centre.bound <= allowed
-            if enough or (rounds := rounds - 1) < 0 or not self._add_better_plans(allowed):
-                self.bound = min(self.centre.bound, self.objective, cutoff)
+            enough = self.plans.centre.bound >= cutoff or self.objective - self.plans.centre.bound <= allowed
+            if enough or (rounds := rounds - 1) < 0 or not self.plans.add_better(allowed):
+                self.bound = min(self.plans.centre.bound, self.objective, cutoff)
                 break
         return self.bound
 
@@ -235,15 +192,15 @@ class Master:
                 self.bound = min(reached, cutoff)
                 break
             if (rounds := rounds - 1) < 0 and solved:
-                self.bound = min(self.centre.bound, reached, cutoff)
+                self.bound = min(self.plans.centre.bound, reached, cutoff)
                 break
-            prices = self._lp_prices()
-            best, allowed = self.price(prices), tolerance * abs(reached)
+            prices = self.plans.lp_prices()
+            best, allowed = self.plans.price(prices), tolerance * abs(reached)
             assert best is not None, "each unit has a plan already"
-            self.bound = min(self.centre.bound, reached, cutoff)
+            self.bound = min(self.plans.centre.bound, reached, cutoff)
             if self.bound >= cutoff or (solved and reached - self.bound <= allowed):
                 break
-            if not self._take_up(best, self._savings(prices, best), allowed):
+            if not self._take_up(best, self.plans.savings(prices, best), allowed):
                 if solved:
                     break
                 give_up = np.inf
@@ -254,7 +211,7 @@ class Master:
         """Add the better plans that stay idle, and write out the few units that gain most by running."""
         better, running = saving > allowed / (2 * self.priced.sum()), self._running(best)
         if (better & ~running).any():
-            self.add_plans(best, better & ~running)
+            self.plans.add(best, better & ~running)
         output = self.blocks.sums(abs(best))
         gain = np.where(better & running, saving / np.sqrt(output + 1), 0)
         if gain.any():
@@ -269,19 +226,6 @@ class Master:
         self.lp.suggest_basis(columns, rows, basis, best[columns] > self.lp.lower[columns] + FEASIBLE)
         self.lp.start_from(saved)
 
-    def _lp_prices(self) -> Prices:
-        reduced, const = self.lp.lagrangian()
-        return Prices(reduced[: self.size] * np.append(self.priced, False)[self.blocks.of_column], const)
-
-    def _savings(self, prices: Prices, best: Array) -> Array:
-        """Return by how much each priced unit's plan in `best` is cheaper than all that it has."""
-        lp, known = self.lp, np.full(self.blocks.count, np.inf)
-        plans = np.flatnonzero(lp.columns["unit"] != NONE)
-        plans = plans[self._fitting(plans)]
-        costs = lp.vectors @ np.pad(prices.slope, (0, lp.width - self.size))
-        np.minimum.at(known, lp.columns["unit"][plans], costs[plans])
-        return np.where(self.priced, known - self.blocks.sums(prices.slope * best), 0.0)
-
     def _solve_lp(self, cutoff: float) -> bool:
         while self.lp.solve(cutoff):
             stages, waiting = self.stages, self.waiting
@@ -293,70 +237,3 @@ class Master:
             self._add_joining_rows(waiting[worst])
             self.waiting = np.delete(waiting, worst)
         return False
-
-    def _give_each_unit_a_plan(self) -> bool:
-        """Return False if the limits leave some unit without any."""
-        if not self.priced.any():
-            return True
-        plans = np.flatnonzero(self.lp.columns["unit"] != NONE)
-        lacking = self.priced.copy()
-        lacking[self.lp.columns["unit"][plans[self._fitting(plans)]]] = False
-        if not lacking.any():
-            return True
-        if (best := self.price(self.centre)) is not None:
-            self.add_plans(best, lacking)
-        return best is not None
-
-    def price(self, prices: Prices) -> Array | None:
-        """Return each priced unit's best plan, and make these prices the centre if they prove more."""
-        lower, upper = self.lp.lower[: self.size], self.lp.upper[: self.size]
-        if (best := self.pricing.best_plans(prices.slope, lower, upper)) is None:
-            return None
-        if (bound := prices.const + prices.slope @ best) > self.centre.bound:
-            limits = lower[self.statuses], upper[self.statuses]
-            widest = self.stages.lower[self.statuses], self.stages.upper[self.statuses]
-            self.centre = replace(prices, bound=float(bound), limits=limits)
-            if np.array_equal(limits, widest):
-                self.root_centre = self.centre
-        return best
-
-    def add_plans(self, x: Array, units: Array) -> None:
-        """Add the plans that x holds for the units of a mask."""
-        columns = self.blocks.columns(units)
-        columns = columns[x[columns] != 0]
-        row = (np.cumsum(units) - 1)[self.blocks.of_column[columns]]
-        self.lp.add_plans(
-            Sparse((x[columns], (row, columns)), shape=(units.sum(), self.size)), np.flatnonzero(units)
-        )
-
-    def _add_better_plans(self, allowed: float) -> bool:
-        """Return False if the bound has come within `allowed` of the LP, or no plan is better."""
-        of_lp = self._lp_prices()
-        step = self.step if np.isfinite(self.centre.const) else 1.0
-        for attempt in range(1, int(1 / step) + 2):
-            centre = self.centre
-            best = self.price(centre.towards(of_lp, attempt * step))
-            assert best is not None, "each unit has a plan already"
-            if attempt == 1 and step < 1:
-                rising = of_lp.const - centre.const + (of_lp.slope - centre.slope) @ best > 0
-                self.step = min(step + 0.1, 0.9) if rising else max(0.8 * step, 0.05)
-            if self.objective - self.centre.bound <= allowed:
-                return False
-            saving = self._savings(of_lp, best)
-            better = self.priced & (
-                saving > max(allowed / (10 * self.priced.sum()), 1e-10 * abs(self.objective))
-            )
-            if better.any():
-                self._drop_poor_plans()
-                self.add_plans(best, better)
-                return True
-        return False
-
-    def _drop_poor_plans(self) -> None:
-        is_plan, kept = (
-            self.lp.columns["unit"] != NONE,
-            PLANS_KEPT * self.priced.sum() + len(self.lp.rows) // 2,
-        )
-        if is_plan.sum() > 1.5 * kept:
-            worth = np.where(is_plan & ~self.lp.lp.basis.columns, self.lp.lp.reduced_costs, -np.inf)
-            self.lp.remove(columns=worth > max(np.sort(worth[is_plan])[kept], 0))

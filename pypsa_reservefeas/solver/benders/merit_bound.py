@@ -105,7 +105,9 @@ def merit_bound(
         return np.concatenate([np.zeros(0), *(getattr(b, key) for b in bands)])
 
     return MeritBound(
-        base=Affine(sum(part.const for part in parts), Sparse(sum(part.coefs for part in parts))),
+        base=Affine(
+            np.sum([part.const for part in parts], axis=0), Sparse(sum(part.coefs for part in parts))
+        ),
         step_cost=Sparse(selector(step_hours, problems.hours).T @ diagonal(joined("cost"))),
         most=joined("most"),
         supply=vstack([Sparse((0, len(stages))), *(b.supply for b in bands)]),

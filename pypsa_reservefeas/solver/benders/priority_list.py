@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.solver.benders.column_generation import Prices
 from pypsa_reservefeas.solver.benders.cuts import lagrangian
-from pypsa_reservefeas.solver.benders.master import Master, Prices
+from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_order import MeritOrder
 from pypsa_reservefeas.solver.benders.redispatch_extremes import redispatch_columns
 from pypsa_reservefeas.solver.benders.stages import Stages
@@ -67,7 +68,9 @@ def priority_list(stages: Stages) -> PriorityList:
     usual_surcharge = float(np.median(surcharge[:, fleet.is_unit] if fleet.is_unit.any() else surcharge))
     redispatched = np.median(surcharge) * net_load.std(axis=0).sum() / 2
     total = 0.7 * typical * abs(demand).mean(axis=0).sum() + redispatched
-    return PriorityList(prices, typical, max(typical, usual_surcharge), float(abs(merit.slope).max(initial=1)), float(total))
+    return PriorityList(
+        prices, typical, max(typical, usual_surcharge), float(abs(merit.slope).max(initial=1)), float(total)
+    )
 
 
 def seed_plans(master: Master, guess: PriorityList) -> bool:
@@ -84,7 +87,7 @@ def seed_plans(master: Master, guess: PriorityList) -> bool:
         slope = stages.cost(weights) + cut.slope.sum(axis=0) - paid @ stages.rows[requirements]
         of_shared = np.minimum(slope * stages.lower, slope * stages.upper)[shared].sum()
         const = cut.value.sum() + paid @ stages.row_lower[requirements] + of_shared
-        if (best := master.price(Prices(slope * ~shared, const))) is None:
+        if (best := master.plans.price(Prices(slope * ~shared, const))) is None:
             return False
-        master.add_plans(best, master.priced)
+        master.plans.add(best, master.priced)
     return True

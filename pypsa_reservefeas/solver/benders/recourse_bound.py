@@ -233,7 +233,8 @@ class RecourseBound:
             return False
         least = np.maximum(tolerance * np.bincount(run_of_hour) / len(run_of_hour), NOISE * self.unit)
         share = np.bincount(cells) / np.bincount(run[cells])[run]
-        covered = sum((cut.cells for cut in self.cuts.values() if cut.of_one_group), np.zeros(self.shape))
+        own = [cut.cells for cut in self.cuts.values() if cut.cells is not None and cut.of_one_group]
+        covered = np.sum([np.zeros(self.shape), *own], axis=0)
         fresh = np.bincount(cells, covered.ravel() == 0) > 0  # such a cell could absorb what the others gain
         wanted = np.flatnonzero((missing > least)[run] & (fresh | (short > least[run] * share)))
         if len(wanted):

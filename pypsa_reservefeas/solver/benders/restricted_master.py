@@ -15,6 +15,7 @@ from pypsa_reservefeas.solver.linear_maps import Sparse, selector, shifted, vsta
 from pypsa_reservefeas.solver.state import SolveState
 
 NONE = -1
+FEASIBLE = 1e-7
 DUAL_NOISE = 1e-6  # a reduced cost below this counts as 0 where its variable has no bound
 _COLUMN = np.dtype([("id", int), ("variable", int), ("unit", int)])  # of a plan, `variable` is NONE
 _ROW = np.dtype([("id", int), ("unit", int), ("lower", float), ("upper", float)])  # `unit`: of convexity

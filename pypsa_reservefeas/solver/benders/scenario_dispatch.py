@@ -137,6 +137,7 @@ class ScenarioDispatch:
         rows &= np.isfinite(self.row_lower[todo]) | np.isfinite(self.row_upper[todo])
         self.active[todo] |= rows
         free = hours[:, self.subproblems.snapshot] & (self.upper[todo] > self.lower[todo])
+        free &= (Sparse(rows) @ self.rows.on_y.astype(bool)).toarray()
 
         # A run of snapshots that no row joins to another is an LP of its own. Small ones are solved together.
         begins = np.ones(hours.shape, bool)

@@ -90,7 +90,7 @@ class UnitPricing:
     def __init__(
         self, stages: Stages, blocks: UnitBlocks, units: Array, state: SolveState, threads: Executor
     ) -> None:
-        self.threads, self.units = threads, units
+        self.stages, self.blocks, self.threads, self.units = stages, blocks, threads, units
         self._make = partial(UnitsLp, stages, blocks, state=state)
         self._chunk = (blocks.heights * units).cumsum() // CHUNK_ROWS
         self.chunks = {k: self._make(units & (self._chunk == k)) for k in np.unique(self._chunk[units])}
