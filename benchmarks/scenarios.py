@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from speed import machine
+from timing import machine
 
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.scenarios.case import process

@@ -11,22 +11,16 @@ library's and Egret's models is HiGHS's alone, without building them. Ratios are
 
 import argparse
 import json
-import logging
 import math
 import re
-import resource
 import subprocess
 import sys
 import tempfile
-import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
-from speed import machine
+from timing import machine, measure, our_solve, table_row
 
 GAP = 0.01
 FASTER = {"ca": 3, "ferc": 3}  # times, by the start of a name; otherwise 1
@@ -42,23 +36,6 @@ create_tight_unit_commitment_model(create_ModelData(sys.argv[1])).write(sys.argv
 
 
 @dataclass(frozen=True)
-class Run:
-    seconds: float
-    cpu_seconds: float
-    gigabytes: float
-    cost: float
-    bound: float
-
-    @property
-    def gap(self):
-        return max(self.cost - self.bound, 0) / abs(self.cost) if math.isfinite(self.cost) else math.inf
-
-    @property
-    def done(self):
-        return self.gap <= GAP * (1 + 1e-6)
-
-
-@dataclass(frozen=True)
 class Contest:
     """`ours` may take `share` of the yardstick's time. A model is a function that prepares its solve."""
 
@@ -70,27 +47,12 @@ class Contest:
     gigabytes: float = math.inf
 
 
-def _solve(n, rules, limit):
-    import pypsa_reservefeas as rf
-
-    solve = partial(rf.solve, n, rules, gap=GAP, time_limit=limit, progress=False)
-
-    def run():
-        try:
-            schedule = solve()
-        except rf.NoScheduleError:
-            return math.inf, math.nan
-        return schedule.objective, schedule.bound
-
-    return run
-
-
 def case_as_read(path, limit, start=None):
     import pypsa_reservefeas as rf
 
     case = rf.read_case(path, start=start)
     n = rf.scenarios.around_forecast(case.network, case.errors, 50) if start else case.network
-    return _solve(n, case.rules, limit)
+    return our_solve(n, case.rules, GAP, limit)
 
 
 def network(path, limit, **options):
@@ -98,7 +60,7 @@ def network(path, limit, **options):
 
     import pypsa_reservefeas as rf
 
-    return _solve(pypsa.Network(path), rf.ReserveFeasibility(firm_renewables=False, **options), limit)
+    return our_solve(pypsa.Network(path), rf.ReserveFeasibility(firm_renewables=False, **options), GAP, limit)
 
 
 def library(path, limit):
@@ -131,21 +93,6 @@ def _highs(highs, limit):
     return run
 
 
-def _timed(model, limit):
-    warnings.simplefilter("ignore", FutureWarning)
-    logging.disable(logging.WARNING)
-    run = model(limit)
-    wall, cpu = time.perf_counter(), time.process_time()
-    found = run()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(time.perf_counter() - wall, time.process_time() - cpu, peak / 1e9, *found)
-
-
-def measure(model, limit):
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_timed, model, limit).result()
-
-
 def contests(args):
     for path in sorted(args.pglib_uc.glob("*.json")) if args.pglib_uc else ():
         others = [("Egret, tight", partial(egret, path, python=args.egret))] if args.egret else []
@@ -164,7 +111,7 @@ def row(case, label, run, *verdict):
     money = (f"{run.cost:,.2f}", f"{run.bound:,.2f}", f"{run.gap:.2%}")
     cells = [case, label, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", f"{run.gigabytes:.2f}"]
     cells += money if math.isfinite(run.cost) else ("no schedule", "", "")
-    return f"| {' | '.join([*cells, *(verdict or [''] * 3)])} |"
+    return table_row(*cells, *(verdict or [""] * 3))
 
 
 def verdict(contest, ours, yardstick):
@@ -172,10 +119,16 @@ def verdict(contest, ours, yardstick):
     ratio = ours.seconds / yardstick.seconds
     target = f"{contest.share:.2g} or less"
     target += f", under {contest.gigabytes:g} GB" if math.isfinite(contest.gigabytes) else ""
-    sound = ours.done and ours.gigabytes < contest.gigabytes
-    met = "yes" if sound and ratio <= contest.share else "not shown" if sound and not yardstick.done else "no"
+    sound = ours.reached(GAP) and ours.gigabytes < contest.gigabytes
+    met = (
+        "yes"
+        if sound and ratio <= contest.share
+        else "not shown"
+        if sound and not yardstick.reached(GAP)
+        else "no"
+    )
     limit = {(True, True): "", (True, False): "under ", (False, True): "over "}.get(
-        (ours.done, yardstick.done)
+        (ours.reached(GAP), yardstick.reached(GAP))
     )
     return "" if limit is None else f"{limit}{ratio:.2f}", target, met
 
