@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.solver.benders.branching_sets import WHOLE
+from pypsa_reservefeas.solver.benders.branching_sets import WHOLE, rounded
 from pypsa_reservefeas.solver.benders.cut_loop import CutLoop
 from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis
 from pypsa_reservefeas.solver.benders.unit_pricing import UnitsLp
@@ -63,8 +63,23 @@ class Dive:
                 tried.append(limits)
                 best = self._solve(limits, best.cost if best else self.loop.state.cost) or best
             if best and best.cost - self.step.cost <= costly:
-                break
+                return best
+        if not self.master.priced.any():
+            best = self._partly(fixed, best.cost if best else self.loop.state.cost) or best
         return best or (self._only_upwards(fixed) if self.loop.state.values is None else None)
+
+    def _partly(self, fixed: Array, beat: float) -> _Step | None:
+        """Round only the surer half of the fractions, or else the least sure one the other way."""
+        values = self.step.values
+        doubt = abs(values - values.round())
+        fractional = fixed[doubt[fixed] > WHOLE]
+        surest = fractional[np.argsort(doubt[fractional], kind="stable")[: (len(fractional) + 1) // 2]]
+        step = self._solve(rounded(self.step.limits, values, surest, values[surest] > 0.5), beat)
+        if step and step.cost - self.step.cost <= COSTLY * abs(step.cost):
+            return step
+        last = surest[-1:]
+        other = rounded(self.step.limits, values, last, values[last] <= 0.5)
+        return self._solve(other, step.cost if step else beat) or step
 
     def _only_upwards(self, fixed: Array) -> _Step | None:
         """Where no rounding is feasible, keep what is on, and free all that has been switched off."""
