@@ -57,6 +57,7 @@ class CutLoop:
         self.error = 0.0  # by how much the master was too low in the last round
         self.mispriced = 0.0  # the share of the cost that the multipliers missed, when that was last seen
         self.trial: Trial | None = None  # the best of the last rounds
+        self._may_reprice = bool(multipliers.is_budget.any() or self.stages.matrix.risk)
         self._patience = 0
 
     @property
@@ -216,12 +217,14 @@ class CutLoop:
         return self.best is not None and np.allclose(self.best, self.master.x[self.master.statuses])
 
     def _reprice_if_it_pays(self) -> bool:
+        """Fit the multipliers of budgets, and the risk weights, again. That drops the optimality cuts."""
         master, cost = self.master, self.master.objective
-        movable = self.recourse.multipliers.is_budget.any() or self.stages.matrix.risk
-        if not movable or self.well_priced or master.gives_way:
+        if not self._may_reprice or self.well_priced or master.gives_way:
             return False
         if pays := (averaged := self.recourse.averaged()).differs_from(self.recourse.multipliers):
             self._reprice(averaged, master.x, cost)
+            master.solve(ROUGH)
+            self._may_reprice = master.objective > cost - FAR_OFF * abs(cost)  # else the cuts were worth more
         return pays
 
     def solve_node(self, limits: Array) -> float:
