@@ -63,6 +63,7 @@ nav:
   - Method:
       - model.md
       - solver.md
+      - bounds.md
       - paper.md
       - The IEEE case: ieee24.md
       - published.md
