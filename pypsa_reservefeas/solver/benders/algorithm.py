@@ -12,6 +12,7 @@ from pypsa_reservefeas.solver.benders.workers import thread_count
 from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.state import Infeasible
 
+ROUGHER = 3 * ROUGH  # for the first dive by column generation, which finds more plans on its way
 ROUNDINGS = 3  # of the root, for as long as the schedule costs much more than the master expected
 STALLED = "the decomposition's cuts no longer close the gap"
 
@@ -27,31 +28,44 @@ def decompose(incumbents: Incumbents, client: Any = None) -> str | None:
 
 
 def _search(loop: CutLoop) -> None:
-    state, sets, master = loop.state, loop.sets, loop.master
-    if not len(sets):
+    state = loop.state
+    if not len(loop.sets):
         _relax(loop, loop.tolerance, hourly=False)
         return
-    _relax(loop, ROUGH, hourly=True)
-    if (budgets := loop.recourse.multipliers.is_budget.any()) or len(loop.retained.own):
-        # A snapshot by itself may lean on energy that is spent by then.
-        _relax(loop, ROUGH, hourly=False, rounds=5 if master.priced.any() or budgets else 2)
+    _first_bound(loop)
     for attempt in range(ROUNDINGS):
-        if state.done:
-            return
-        master.solve(ROUGH if master.by_plans and not attempt else 4 * loop.tolerance)
-        root = master.lp.basis
-        expected = Dive(loop, sets.widest).run(rounds=3 + 3 * attempt)
-        master.lp.start_from(root)
-        if state.done:
-            return
-        _relax(loop, loop.precision_for(state.cost), hourly=loop.well_priced)
-        if expected is None or state.cost - expected < max(state.allowance(expected), expected - state.bound):
+        if state.done or not _round(loop, attempt):
             break
     if not state.done:
-        tree = BranchAndBound(loop, master.lp.basis)
+        tree = BranchAndBound(loop, loop.master.lp.basis)
         tree.solve()
         if tree.bound == np.inf and state.values is None:
             raise Infeasible
+
+
+def _first_bound(loop: CutLoop) -> None:
+    """Make the master just true enough for a first schedule."""
+    master, budgets = loop.master, loop.recourse.multipliers.is_budget.any()
+    _relax(loop, ROUGHER if master.by_plans else ROUGH, hourly=True)
+    if budgets or len(loop.retained.own):  # a snapshot by itself may lean on energy that is spent by then
+        _relax(loop, ROUGH, hourly=False, rounds=5 if master.priced.any() or budgets else 2)
+
+
+def _round(loop: CutLoop, attempt: int) -> bool:
+    """Dive from the root, and improve the bound. Return whether to do so again before branching."""
+    state, master = loop.state, loop.master
+    master.solve(ROUGHER if master.by_plans and not attempt else 4 * loop.tolerance)
+    root = master.lp.basis
+    expected = Dive(loop, loop.sets.widest).run(rounds=3 + 3 * attempt)
+    master.lp.start_from(root)
+    if not state.done:
+        least = 4 * loop.tolerance if master.by_plans and not attempt else 0
+        _relax(loop, max(loop.precision_for(state.cost), least), hourly=loop.well_priced)
+    if master.by_plans and not attempt:
+        return True
+    return expected is not None and state.cost - expected > max(
+        state.allowance(expected), expected - state.bound
+    )
 
 
 def _relax(loop: CutLoop, precision: float, hourly: bool, rounds: float = np.inf) -> None:
