@@ -42,6 +42,7 @@ def test_the_literal_model_is_a_sound_reference(shared_network, optima):
         assert literal.solve(shared_network("tiny-3.nc"), **options).objective == exactly(optimum), options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LARGE)
 def test_large(shared_network, optima, name):
     for options, at_least, at_most in optima[name]:
