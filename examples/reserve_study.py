@@ -4,6 +4,7 @@
 
 Every day is saved under the second folder as it ends, and the same command resumes. To find where the rules
 begin to pay, repeat it in other folders with slower ramps, the paper's reserve or no quick starts.
+docs/reserve-study.md has the results.
 """
 
 import argparse
@@ -37,11 +38,11 @@ def arguments():
     parser.add_argument("--starts", nargs="+", default=WEEKS, help="the first day of each period")
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=POLICIES)
-    parser.add_argument("--scenarios", type=int, default=10)
+    parser.add_argument("--scenarios", type=int, default=0)
     parser.add_argument("--seeds", type=int, default=1, help="sets of trips for each period")
     parser.add_argument("--horizon", type=int, default=26)
-    parser.add_argument("--gap", type=float, default=0.025)
-    parser.add_argument("--time-limit", type=float, default=300.0)
+    parser.add_argument("--gap", type=float, default=0.01)
+    parser.add_argument("--time-limit", type=float, default=40.0)
     parser.add_argument("--ramps", type=float, default=1.0, help="a factor on every ramp")
     parser.add_argument(
         "--reserve", type=float, help="this share of the load each way, in place of RTS-GMLC's"
@@ -72,6 +73,10 @@ def system(start, options):
     return n, actuals, rules
 
 
+def solving(options):
+    return {"gap": options.gap, "time_limit": options.time_limit, "solver_options": {"threads": 1}}
+
+
 def policies(rules, options):
     def headroom(n, rules):
         """Plan for the scenarios' mean, with reserve on generators' headroom and no response times."""
@@ -80,8 +85,7 @@ def policies(rules, options):
             return solve_stock(day, read_problem(day, rules), options.gap, options.time_limit)
         day.storage_units["reserve_provider"] = False
         untimed = [replace(product, response_minutes=None) for product in rules.reserves]
-        stop = {"gap": options.gap, "time_limit": options.time_limit}
-        return rf.solve(day, replace(rules, reserves=untimed), **stop, progress=False)
+        return rf.solve(day, replace(rules, reserves=untimed), **solving(options), progress=False)
 
     return {
         name: (replace(rules, level="none"), headroom) if name == "headroom" else replace(rules, level=name)
@@ -98,11 +102,10 @@ def period(start, options, client):
         policies(rules, options),
         scenarios=options.scenarios,
         horizon=options.horizon,
-        outages=[1000 * n.snapshots[0].dayofyear + seed for seed in range(options.seeds)],
+        outages=[1000 * n.snapshots[0].day_of_year + seed for seed in range(options.seeds)],
         folder=options.folder / start,
-        gap=options.gap,
-        time_limit=options.time_limit,
         client=client,
+        **solving(options),
     )
     for key, run in runs.items():
         if len(broken := run.check()):
@@ -124,7 +127,7 @@ def paired(days, base):
             key: f"{own[key]:,.{d}f}" + f" ({mean[key]:+,.{d}f} ± {margin[key]:,.{d}f})" * (name != base)
             for key, d in FIGURES.items()
         }
-        gaps = days.loc[name, "gap"]
+        gaps = days["gap"].xs(name, level="policy")
         rows[name]["gap: mean, worst"] = f"{gaps.mean():.2%}, {gaps.max():.2%}"
     return pd.DataFrame(rows).T
 
@@ -140,8 +143,10 @@ def cluster(workers):
 if __name__ == "__main__":
     options = arguments()
     with cluster(options.workers) as client:
-        days = pd.concat([period(start, options, client) for start in options.starts])
+        days = pd.concat({start: period(start, options, client) for start in options.starts}, names=["start"])
     days.to_csv(options.folder / "days.csv")
+    print("\nMean cost per day, by period")
+    print(days.pivot_table("cost", "start", "policy", sort=False).to_string(float_format="{:,.0f}".format))
     for base in (name for name in options.policies if name in (options.policies[0], "none")):
         print(f"\nMeans per day, and the difference from {base} with its 95% interval")
         print(paired(days, base).to_string())
