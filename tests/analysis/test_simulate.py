@@ -318,12 +318,36 @@ def test_bad_input_is_refused(change, options, message):
         rf.simulate(n, real, NO_RESERVE, **options)
 
 
+def study(tmp_path, monkeypatch, flags):
+    folders = [str(write_rts(tmp_path)), str(tmp_path / "study")]
+    monkeypatch.setattr(sys, "argv", ["study", *folders, "--starts", "2020-03-04", *flags.split()])
+    return runpy.run_path(str(Path(__file__).parents[2] / "examples" / "reserve_study.py"), None, "__main__")
+
+
 @pytest.mark.slow
 def test_the_study_script(tmp_path, monkeypatch):
-    flags = ["--starts", "2020-03-04", "--days", "2", "--scenarios", "2", "--policies", "headroom", "full"]
-    monkeypatch.setattr(sys, "argv", ["study", str(write_rts(tmp_path)), str(tmp_path / "study"), *flags])
-    names = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "reserve_study.py"), None, "__main__")
-    cost = names["days"]["cost"]
-    difference = cost["full"].mean() - cost["headroom"].mean()
-    assert len(cost) == 2 * 2
-    assert f"({difference:+,.0f} ± " in names["paired"](names["days"], "headroom").at["full", "cost"]
+    names = study(tmp_path, monkeypatch, "--days 2 --scenarios 2 --policies headroom full")
+    cost = names["days"]["cost"].unstack("policy")
+    difference = cost["full"] - cost["headroom"]
+    margin = 12.7062 * abs(difference.iloc[0] - difference.iloc[1]) / 2  # Student's t for two days
+    assert cost.shape == (2, 2)
+    table = names["paired"](names["days"], "headroom")
+    assert table.at["full", "cost"].endswith(f"({difference.mean():+,.0f} ± {margin:,.0f})")
+
+
+@pytest.mark.slow
+def test_the_studys_conditions_and_its_stand_in_for_stock_pypsa(tmp_path, monkeypatch):
+    flags = "--days 1 --policies headroom --gap 0 --ramps 0.5 --reserve 0.1 --no-quick-starts"
+    names = study(tmp_path, monkeypatch, flags)
+    options = names["options"]
+    n, _, rules = names["system"]("2020-03-04", options)
+    published = rf.read_case(options.case, start="2020-03-04").network.generators
+    pd.testing.assert_series_equal(n.generators["ramp_limit_up"], published["ramp_limit_up"] / 2)
+    assert published["quick_start"].any()
+    assert not n.generators["quick_start"].any()
+    assert [(product.share, product.response_minutes) for product in rules.reserves] == [(0.1, None)] * 2
+
+    rules, commit = names["policies"](rules, options)["headroom"]
+    n.set_snapshots(n.snapshots[:6])
+    ours, options.stock = commit(n, rules), True
+    assert commit(n, rules).objective == pytest.approx(ours.objective, rel=1e-6)

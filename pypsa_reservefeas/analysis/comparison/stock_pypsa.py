@@ -26,8 +26,6 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         _check_holders(problem.holders[0])
     started = time.perf_counter()
     n = hook.copy_network(day)
-    for fleet in (problem.generators, problem.links):
-        write_curves(n, problem, fleet)
     loads = problem.loads
     demand = pd.DataFrame(problem.expected(loads.demand).clip(min=0), n.snapshots, loads.names + SHEDDING)
     peak = demand.max().clip(lower=1)
@@ -36,7 +34,9 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         warnings.filterwarnings("ignore", "pandas infers", FutureWarning)  # about PyPSA's options, not ours
         n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
 
-    grid = read_problem(n, replace(problem.rules, reserves=()))
+    grid = read_problem(n, replace(problem.rules, reserves=()))  # now: curves given twice are refused
+    for fleet in (problem.generators, problem.links):
+        write_curves(n, problem, fleet)
     status, condition = hook.optimize_on_grid(n, grid, lambda: _add_rules(n, problem), gap, time_limit)
     if status != "ok" or n.objective is None or not np.isfinite(n.objective):
         error = NoScheduleError if condition == "time_limit" else InfeasibleError
