@@ -65,6 +65,7 @@ nav:
       - solver.md
       - bounds.md
       - paper.md
+      - reserve-study.md
       - The IEEE case: ieee24.md
       - published.md
   - Reference:
