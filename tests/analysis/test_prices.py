@@ -61,6 +61,7 @@ def options(method, up=13.0, **more):
     return {"reserves": reserves, "redispatch_cost": 4, "method": method, "firm_renewables": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "deliverable"), [("extensive", False), ("decompose", True)])
 def test_against_finite_differences(method, deliverable):
     n, rules = congested(), options(method, deliverable=deliverable)

@@ -105,11 +105,13 @@ def check(case, hook):
             solve(n, **case.options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_against_stock_pypsa(seed):
     check(with_limits(as_stock_pypsa_solves_it, seed), None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_against_pypsas_model_with_scenarios(seed):
     case = with_limits(of_any_kind, seed)

@@ -1,5 +1,7 @@
 """RTS-GMLC under its own reserve products, held by its thermal units."""
 
+import pytest
+
 import pypsa_reservefeas as rf
 from tests.model.worked import down, up
 
@@ -20,6 +22,7 @@ def products(n):
     ]
 
 
+@pytest.mark.slow
 def test_its_own_products(shared_network):
     n = shared_network("rts-gmlc-days-3.nc")
     reserves = products(n)

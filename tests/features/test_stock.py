@@ -8,6 +8,7 @@ from tests.model.draw import as_stock_pypsa_solves_it, seeds
 from tests.model.worked import exactly, optimize, solve
 
 
+@pytest.mark.slow
 @seeds(3)
 def test_random_networks(seed):
     case = as_stock_pypsa_solves_it(seed)
@@ -19,6 +20,7 @@ def test_random_networks(seed):
             solve(n, **case.options, method="decompose")
 
 
+@pytest.mark.slow
 def test_the_hook_replaces_the_ramps_that_forbid_a_low_start():
     case = CASES["a unit may start below sd - rd"]
     n = case.network()

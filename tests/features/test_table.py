@@ -29,6 +29,7 @@ def test_the_table_and_the_cases_have_the_same_rows():
     assert {TABLE[feature] for feature in REFUSED} == {"refused"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", ROWS)
 def test_through_the_hook(feature):
     case = ROWS[feature][0]

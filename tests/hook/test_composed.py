@@ -84,6 +84,7 @@ def composed(own, order, method, study=STUDY, ending=("ok", "optimal")):
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "order", "method"),
     [
@@ -104,6 +105,7 @@ def test_each_kind_against_the_extensive_method(caplog, own, order, method):
     assert optimum > plain_cost() + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "order", "fast"),
     [
@@ -141,6 +143,7 @@ def forgive_a_scenario(n):
     n.model.constraints["CVaR-excess-calm"].update(rhs=-1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "method"),
     [(cap_reserve, "decompose"), (raise_the_value_at_risk, "extensive"), (forgive_a_scenario, "extensive")],

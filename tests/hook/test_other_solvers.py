@@ -29,6 +29,7 @@ def test_scip_gives_the_optimum_and_a_bound_without_its_log(optimum, capfd):
     assert "SCIP Status" not in capfd.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_hook_translates_the_gap_for_scip(optimum, caplog):
     caplog.set_level(logging.INFO, "pypsa_reservefeas")
     n, rules = STUDY.network(), rf.ReserveFeasibility(**STUDY.options)

@@ -15,6 +15,7 @@ def rolled(worked, horizon, **keywords):
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demand", [[50, 100], {"low": [50, 100], "high": [50, 100]}])
 def test_the_ramp_spans_two_windows(demand):
     # From 50 less 10 down, a ramp of 60 reaches 100: 90 of output and 10 up.

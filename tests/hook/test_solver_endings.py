@@ -44,6 +44,7 @@ def ending(monkeypatch, condition, value=None):
 ONE = MANY.but(600, load(60))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("condition", "value", "error", "words"),
     [
@@ -81,6 +82,7 @@ def test_an_unbounded_model_names_the_variable():
     assert optimize(endless.network(), rules) == ("warning", "unbounded")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("averse", [False, True])
 def test_at_the_limit_the_schedule_of_a_few_scenarios_stands(monkeypatch, averse):
     study = MANY.but(nan, prepare=lambda n: n.set_risk_preference(0.8, 0.5) if averse else None)

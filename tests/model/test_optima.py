@@ -28,6 +28,7 @@ def test_every_network_is_tested(optima):
     assert sorted(optima) == sorted(TINY + LARGE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["decompose", "extensive"])
 @pytest.mark.parametrize("name", TINY)
 def test_tiny(shared_network, optima, name, method):

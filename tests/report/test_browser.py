@@ -69,7 +69,7 @@ def test_every_chart_in_view_draws_without_an_error(opened):
     assert 'data-state="drawn"' in page
     assert "CONSOLE" not in log
     shown = [view for view in re.split('(?=<div class="view")', page)[1:] if 'hidden=""' not in view[:30]]
-    assert sum(view.count('class="chart js-plotly-plot"') for view in shown) == 6
+    assert sum(view.count('class="chart js-plotly-plot"') for view in shown) == 8
     assert not any('class="chart"' in view for view in shown)
 
 

@@ -40,6 +40,7 @@ def test_the_same_answer(client, alone):
     assert schedule.dispatch.equals(alone.dispatch)
 
 
+@pytest.mark.slow
 def test_a_lost_worker_costs_only_time(client, alone):
     lost = []
 

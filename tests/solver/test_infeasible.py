@@ -33,6 +33,7 @@ def test_solve_raises(message, method):
         INFEASIBLE[message].solve(method=method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["decompose", "extensive"])
 def test_the_hook_leaves_no_stale_results(caplog, method):
     message, impossible = next(iter(INFEASIBLE.items()))

@@ -107,6 +107,7 @@ def test_ctrl_c_keeps_the_best_schedule(n, once_there_is_a_schedule):
     assert_true(n, schedule)
 
 
+@pytest.mark.slow
 def test_the_hook_takes_its_limits_from_solver_options(caplog):
     n = STUDY.network()
     status, condition = n.optimize(extra_functionality=FAST, solver_options={"time_limit": 1e-6}, **QUIET)

@@ -34,6 +34,7 @@ def test_start_costs_must_run_and_level_standard(seed):
     check(with_unit_data(seed))
 
 
+@pytest.mark.slow
 @seeds(6)
 def test_convex_curves(seed):
     check(with_unit_data(seed, "convex"))
@@ -52,6 +53,7 @@ def check_both_forms(case):
     assert rf.evaluate(case.network(), split, progress=False).expected_cost == exactly(split.objective)
 
 
+@pytest.mark.slow
 @seeds(4)
 def test_curves_on_any_kind_of_asset(seed):
     check_both_forms(any_kind_with_curves(seed))
