@@ -1,8 +1,7 @@
 """The few things that the solver asks of HiGHS, with every status that it can give mapped on purpose."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,7 +21,6 @@ _STATUSES = np.array(
     [highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper],
     dtype=object,
 )
-CHOOSE, DEVEX = -1, 1
 LONG_SOLVE = 60_000  # from this many rows and columns on, a solve looks for a stop at each iteration
 
 
@@ -95,20 +93,6 @@ class Lp:
         other.highs.passModel(self.highs.getLp())
         other.highs.setBasis(self.highs.getBasis())
         return other
-
-    @contextmanager
-    def short_solves(self) -> Iterator[None]:
-        """Price by Devex. From a new basis, the weights of steepest edge take longer than a short solve."""
-        self._set_options(simplex_dual_edge_weight_strategy=DEVEX)
-        try:
-            yield
-        finally:
-            self._set_options(simplex_dual_edge_weight_strategy=CHOOSE)
-
-    def _set_options(self, **options: Any) -> None:
-        self._options |= options
-        for option, value in (options | (self.state.options if self.state else {})).items():
-            self.highs.setOptionValue(option, value)
 
     def forget_basis(self) -> None:
         self.highs.clearSolver()

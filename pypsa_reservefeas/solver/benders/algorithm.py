@@ -56,13 +56,14 @@ def _round(loop: CutLoop, attempt: int) -> bool:
     state, master = loop.state, loop.master
     master.solve(ROUGHER if master.by_plans and not attempt else 4 * loop.tolerance)
     root = master.lp.basis
-    expected = Dive(loop, loop.sets.widest).run(rounds=3 + 3 * attempt)
+    expected = Dive(loop, loop.sets.widest, gently=attempt == 1).run(rounds=3 + 3 * attempt)
     master.lp.start_from(root)
     if not state.done:
         least = 4 * loop.tolerance if master.by_plans and not attempt else 0
         _relax(loop, max(loop.precision_for(state.cost), least), hourly=loop.well_priced)
-    if master.by_plans and not attempt:
-        return True
+    far = state.cost - state.bound > 2 * state.allowance(state.bound)
+    if not attempt and (master.by_plans or (far and not master.has_core)):
+        return True  # a second dive starts from a truer master, and costs less than branching
     return expected is not None and state.cost - expected > max(
         state.allowance(expected), expected - state.bound
     )

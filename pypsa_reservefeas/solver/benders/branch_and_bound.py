@@ -13,7 +13,6 @@ from pypsa_reservefeas.solver.benders.restricted_master import SavedBasis
 from pypsa_reservefeas.solver.benders.workers import thread_count
 
 PATIENCE = 3  # stop looking at sets after this many in a row that are no better
-SUSPECTS = 2
 THRESHOLDS = (0.5, 0.3, 0.7)
 WORTHWHILE = 0.1  # of what a node's bound still has to gain
 LARGE = 0.03  # a rise by this share of the cost counts as much as any larger one
@@ -65,15 +64,14 @@ class BranchAndBound:
             self.closed = min(self.closed, bound)
             return []
         here = Node(bound, node.steps, self.master.lp.basis)
-        with self.master.lp.lp.short_solves():
-            children = self._branch(here, limits, values)
+        children = self._branch(here, limits, values)
         self.branching += self._iterations - before
         if self.diving <= self.share * self.branching or self.state.values is None:
             self.dives, before, cost = self.dives + 1, self._iterations, self.state.cost
             self.master.lp.start_from(here.start)
             self.sets.limit(limits)
             if self.master.solve(loop.tolerance, loop.state.cost, 0) < loop.state.cost:
-                Dive(loop, limits).run(THRESHOLDS[self.dives % len(THRESHOLDS)])
+                Dive(loop, limits, gently=self.dives % 4 == 0).run(THRESHOLDS[self.dives % len(THRESHOLDS)])
             self.diving += self._iterations - before
             paid = self.state.cost < cost - self.state.allowance(self.state.cost) / 20
             self.share = DIVING if paid else max(0.75 * self.share, DIVING / 3)
@@ -100,9 +98,7 @@ class BranchAndBound:
             self.tries[:, which] += 1
 
         best, misses = -1, 0
-        suspects = self._suspects(values, most)
-        others = sorted(np.setdiff1d(sets.fractional(values), suspects), key=score, reverse=True)
-        for which in (*suspects, *others):
+        for which in sorted(sets.fractional(values), key=score, reverse=True):
             if not self.tries[0, which]:
                 split(which)
             if (
@@ -117,19 +113,6 @@ class BranchAndBound:
         if best not in tried:
             split(best)
         return tried[best]
-
-    def _suspects(self, values: Array, most: float) -> Array:
-        """Return untried statuses whose fractions may explain much of the way up to the incumbent's cost.
-
-        By convexity, that way is at most the sum of the incumbent's slopes times the statuses' distances.
-        """
-        loop, singles = self.loop, self.sets.singles
-        if loop.best is None:
-            return np.zeros(0, int)
-        open_ones = np.isin(np.arange(singles), self.sets.fractional(values)) & (self.tries[0, :singles] == 0)
-        share = loop.slopes * (loop.best - values[:singles]) * open_ones
-        first = np.argsort(-share, kind="stable")[:SUSPECTS]
-        return first[share[first] > WORTHWHILE * most]
 
     def _children(self, node: Node, limits: Array, values: Array, which: int) -> list[Node]:
         """Solve both sides of a branch. With a thread to spare, the second is prepared meanwhile."""

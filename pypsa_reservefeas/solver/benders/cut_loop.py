@@ -53,7 +53,6 @@ class CutLoop:
         if master.priced.any() and not seed_plans(master, guess):
             raise Infeasible
         self.best: Array | None = None  # the incumbent's statuses
-        self.slopes = np.zeros(self.sets.singles)  # of the cost by each status, at a recent incumbent
         self.error = 0.0  # by how much the master was too low in the last round
         self.mispriced = 0.0  # the share of the cost that the multipliers missed, when that was last seen
         self.trial: Trial | None = None  # the best of the last rounds
@@ -246,5 +245,3 @@ class CutLoop:
         """Find a good schedule with these statuses, if it can beat the incumbent."""
         precision = 2 * self.precision_for(self.master.objective)
         self.converge(self.sets.fixing(statuses), precision, precision, rounds=rounds)
-        if self.best is not None and (statuses == self.best).all():
-            self.slopes = self.master.status_slopes()

@@ -27,8 +27,9 @@ class _Step(NamedTuple):
 class Dive:
     """Commits whole units, from the largest down, so that the smaller ones can make up for the rounding."""
 
-    def __init__(self, loop: CutLoop, limits: Array) -> None:
-        """The master must have been solved within the limits."""
+    def __init__(self, loop: CutLoop, limits: Array, *, gently: bool) -> None:
+        """The master must have been solved within the limits. `gently` may round parts of units."""
+        self.gently = gently and not loop.master.priced.any()
         self.loop, self.sets, self.master, self.widest = loop, loop.sets, loop.master, limits
         self.unit = self.master.blocks.of_column[self.master.statuses]
         self.step = _Step(self.master.objective, limits, self.sets.values, self.master.lp.basis)
@@ -64,7 +65,7 @@ class Dive:
                 best = self._solve(limits, best.cost if best else self.loop.state.cost) or best
             if best and best.cost - self.step.cost <= costly:
                 return best
-        if not self.master.priced.any():
+        if self.gently:
             best = self._partly(fixed, best.cost if best else self.loop.state.cost) or best
         return best or (self._only_upwards(fixed) if self.loop.state.values is None else None)
 

@@ -136,12 +136,6 @@ class Master:
             self.penalty = penalty
             self.lp.set_costs(self.elastic, penalty * self.give)
 
-    def status_slopes(self) -> Array:
-        """Return the reduced costs of the statuses in the last solve; 0 for those of priced units."""
-        columns = self.lp.columns_of(self.statuses)
-        reduced = np.pad(self.lp.lp.reduced_costs, (0, len(self.lp.columns)))
-        return np.where(columns == NONE, 0.0, reduced[columns])
-
     def raise_penalty(self) -> None:
         self.set_penalty(PENALTY_STEP * self.penalty)
 
