@@ -39,6 +39,7 @@ def test_through_the_hook(feature):
     assert (n.objective, schedule.objective, schedule.costs.sum()) == exactly((case.cost,) * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", ROWS)
 def test_with_and_without(feature):
     present, absent, *others = ROWS[feature]

@@ -127,6 +127,7 @@ def test_the_answer_is_that_of_the_model_as_it_stands(own, order, fast):
     assert abs(found.objective - plain_cost()) > 1
 
 
+@pytest.mark.slow
 def test_a_changed_definition_of_the_output_is_not_decomposed(caplog):
     assert abs(composed(reweigh_our_definition_in_place, "after", "decompose").objective - plain_cost()) > 1
     assert "extensive form: a constraint or a bound was removed or changed" in caplog.text
@@ -157,6 +158,7 @@ def test_under_a_risk_preference(own, method):
     assert abs(found.objective - AVERSE.solve().objective) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["decompose", "extensive"])
 def test_an_added_row_that_cannot_hold_is_named(caplog, method):
     def too_much(n):

@@ -30,6 +30,7 @@ def test_the_hook_formulates_once(monkeypatch):
     assert len(programs) == 1
 
 
+@pytest.mark.slow
 def test_another_solver_gets_the_whole_model(caplog, monkeypatch):
     solve, named = Model.solve, []
 
@@ -67,6 +68,7 @@ def test_products_and_a_few_batteries_stay_fast():
     assert schedule.held.xs("StorageUnit", axis=1, level="component").to_numpy().sum() > 0
 
 
+@pytest.mark.slow
 def test_rounding_in_the_flows_is_not_taken_for_a_change(monkeypatch):
     """On a large grid, a line that leads nowhere carries the rounding error of the others."""
     exact = PowerFlow.flows

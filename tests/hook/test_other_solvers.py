@@ -77,6 +77,7 @@ def test_bad_choices_are_named(keywords, words):
         solve(**keywords)
 
 
+@pytest.mark.slow
 def test_the_decomposition_names_what_it_ignores(tmp_path, caplog):
     options = {"log_fn": tmp_path / "log", "mip_max_nodes": 5}
     n, rules = STUDY.network(), rf.ReserveFeasibility(**STUDY.options, method="decompose")

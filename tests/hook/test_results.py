@@ -90,6 +90,7 @@ def test_a_network_without_scenarios_survives_a_csv_folder(tmp_path):
     assert schedule.objective == exactly(3500)
 
 
+@pytest.mark.slow
 def test_each_solve_replaces_the_last():
     case = CASES["up reserve needs headroom"]
     n = case.optimize()

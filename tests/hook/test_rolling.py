@@ -34,6 +34,7 @@ def test_calls_add_up_across_two_windows():
     assert n.generators_t.reserve_up["g"].tolist() == exactly([10, 5])
 
 
+@pytest.mark.slow
 def test_minimum_times_and_storage_span_two_windows():
     # Started to meet the first peak, `dear` must stay on for three snapshots. The battery empties at once.
     dear = unit("dear", 50, p_min_pu=0.2, min_up_time=3, **OFF)

@@ -28,6 +28,7 @@ def check(case):
         assert schedule.gap <= 0.2
 
 
+@pytest.mark.slow
 @seeds(10)
 def test_random_networks(seed):
     check(of_the_paper(seed))

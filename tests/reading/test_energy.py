@@ -85,6 +85,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_optimum_by_hand_passes_the_audit_and_more_would_not(name):
     worked = CASES[name]

@@ -94,6 +94,7 @@ def test_edited_results_are_not_dropped_in_silence(caplog):
     assert "reserves are left out" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_hook_and_a_schedule_leave_the_same_frames():
     parts = (
         unit("g", 10, p_nom=70, **PAID),

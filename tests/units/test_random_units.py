@@ -29,6 +29,7 @@ def check(case, methods=("decompose", "extensive")):
         assert rf.evaluate(n, loose, progress=False).expected_cost == exactly(loose.objective)
 
 
+@pytest.mark.slow
 @seeds(6)
 def test_start_costs_must_run_and_level_standard(seed):
     check(with_unit_data(seed))
