@@ -11,7 +11,15 @@ import pytest
 import pypsa_reservefeas as rf
 from pypsa_reservefeas.solver.benders import master, multipliers, recourse_bound
 from tests.model.build import plant
-from tests.model.draw import of_any_kind, of_the_paper, seeds, with_limits, with_twins, with_wind_providing
+from tests.model.draw import (
+    FREE,
+    of_any_kind,
+    of_the_paper,
+    seeds,
+    with_limits,
+    with_twins,
+    with_wind_providing,
+)
 from tests.model.worked import exactly, solve
 from tests.units.draw_units import with_unit_data
 
@@ -103,7 +111,7 @@ def test_the_unit_of_power_changes_no_cost(factor, seed):
 def test_a_size_without_limit_costs_what_an_ample_one_does(size, seed):
     base = of_the_paper(seed)
     ample, endless = (
-        base.but(0, plant("import", 44, p_nom=p_nom, committable=size < inf, start_up_cost=70))
+        base.but(0, plant("import", 44, p_nom=p_nom, committable=size < inf, start_up_cost=70, **FREE))
         for p_nom in (1e4, size)
     )
     try:
