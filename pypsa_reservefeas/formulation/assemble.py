@@ -9,11 +9,11 @@ from pypsa_reservefeas.formulation.commitment import capacity, commit
 from pypsa_reservefeas.formulation.curves import price_curves, split_redispatch
 from pypsa_reservefeas.formulation.dispatch import dispatch_generators, dispatch_links, shed_load
 from pypsa_reservefeas.formulation.flows import (
+    add_flow_rows,
     deliver,
     limit_interfaces,
     price_overloads,
     withstand_outages,
-    write_out,
 )
 from pypsa_reservefeas.formulation.link_backing import back_links, limit_backing
 from pypsa_reservefeas.formulation.lookahead import sustain_calls
@@ -32,7 +32,7 @@ from pypsa_reservefeas.formulation.reserve_energy import (
 from pypsa_reservefeas.formulation.reserves import hold_reserves, limit_offline, limit_response
 from pypsa_reservefeas.formulation.set_points import hold_set_points
 from pypsa_reservefeas.formulation.storage import operate_storage
-from pypsa_reservefeas.formulation.units import describe
+from pypsa_reservefeas.formulation.units import units_of
 from pypsa_reservefeas.problem import Problem
 
 
@@ -42,7 +42,7 @@ def formulate_grid(problem: Problem) -> Program:
     transfer = program.variable("Link-p", problem.links.names, -np.inf, per_scenario=True, stock=True)
     price_overloads(program)
     program.flow_limits += [*limit_interfaces(program, transfer), *withstand_outages(program)]
-    write_out(program)
+    add_flow_rows(program)
     return program
 
 
@@ -65,11 +65,11 @@ def formulate(
 
     fleets = []
     for fleet, size, dispatch, held in zip(
-        (problem.generators, problem.links), sizes, (generation, transfer), holdings, strict=False
+        problem.fleets, sizes, (generation, transfer), holdings, strict=False
     ):
         members = fleet.take(fleet.is_unit)
         state = commit(program, members, size.take(fleet.is_unit))
-        units = describe(program, members, state, dispatch.take(fleet.is_unit), held.up, held.down)
+        units = units_of(program, members, state, dispatch.take(fleet.is_unit), held.up, held.down)
         limit_range(program, units)
         limit_ramps(program, units)
         sustain_calls(program, units)
@@ -111,5 +111,5 @@ def beside_pypsa(whole: Program) -> Program:
         injections=[],
         shift=None,
     )
-    write_out(program)
+    add_flow_rows(program)
     return program

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation, total
 from pypsa_reservefeas.formulation.program import Program
+from pypsa_reservefeas.problem.components import LEVEL
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.data import Budget
 
@@ -13,7 +14,7 @@ def limit_energy(program: Program, generation: Expr) -> None:
     """Keep each generator's energy between its `e_sum_min` and its `e_sum_max`."""
     problem = program.problem
     for side, limit in (("min", problem.energy_min), ("max", problem.energy_max)):
-        if (limited := _members(np.isfinite(limit))).any():
+        if (limited := np.any(np.isfinite(limit), axis=(0, 1))).any():
             energy = (problem.generator_hours * generation.take(limited)).over_horizon()
             bounds = (limit[..., limited], np.inf) if side == "min" else (-np.inf, limit[..., limited])
             program.add(
@@ -26,20 +27,14 @@ def keep_budget(program: Program, budget: Budget, generation: Expr) -> None:
     problem = program.problem
     uses = [_counted(problem.generator_hours * budget.generators, generation)]
     last = np.arange(len(problem.snapshots))[None, :, None] == len(problem.snapshots) - 1
-    for rate, assets, level in (
-        (budget.storage, problem.storage, "StorageUnit-state_of_charge"),
-        (budget.stores, problem.stores, "Store-e"),
-    ):
+    for rate, assets in ((budget.storage, problem.storage), (budget.stores, problem.stores)):
         if rate.any():
-            uses.append(_counted(last * rate, assets.initial - program.expression(level)))
+            level = program.expression(f"{assets.component}-{LEVEL[assets.component]}")
+            uses.append(_counted(last * rate, assets.initial - level))
     within = Relation(total(uses), budget.lower, budget.upper)
     program.add(f"GlobalConstraint-{budget.name}", pd.Index([budget.name]), within)
 
 
 def _counted(rate: Array, amount: Expr) -> Expr:
-    members = _members(rate)
+    members = np.any(rate, axis=(0, 1))
     return (rate[..., members] * amount.take(members)).sum().over_horizon()
-
-
-def _members(cube: Array) -> Array:
-    return np.asarray(cube.any(axis=(0, 1)))

@@ -29,7 +29,7 @@ class Commitment:
 def capacity(program: Program, assets: Sized) -> Expr:
     """Return the assets' sizes: numbers, or PyPSA's variables for those that are extendable."""
     name = f"{assets.component}-{NOMINAL[assets.component]}"
-    chosen = program.variable(name, assets.names[assets.extendable], timed=False, stock=True)
+    chosen = program.stock_variable(name, assets.names[assets.extendable], timed=False)
     return chosen.place(assets.extendable) + np.where(assets.extendable, 0.0, assets.size)
 
 

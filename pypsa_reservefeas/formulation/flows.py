@@ -11,7 +11,7 @@ from pypsa_reservefeas.formulation.commitment import capacity
 from pypsa_reservefeas.formulation.program import FlowLimit, Program
 from pypsa_reservefeas.formulation.reserves import Holdings
 from pypsa_reservefeas.problem.components import Branches
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, by_group
 from pypsa_reservefeas.problem.data import Problem, Product
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 
@@ -31,10 +31,12 @@ def price_overloads(program: Program) -> None:
             program.charge("overload", problem.weight * price * over)
 
 
-def within(program: Program, branches: Branches, rule: str, per_unit: Array, **how: Any) -> list[FlowLimit]:
+def limit_flows(
+    program: Program, branches: Branches, rule: str, per_unit: Array, **how: Any
+) -> list[FlowLimit]:
     """Keep each flow, either way, within `per_unit` of its branch's size, plus its overload."""
     c, own = branches.component, own_flows(program.problem, branches)
-    room = per_unit * _size(program, branches)
+    room = per_unit * capacity(program, branches)
     if f"{c}-overload" in program.variables:
         room += program.expression(f"{c}-overload")
     terms = Expr(room.cols, room.coefs, np.zeros((1, *room.shape)))
@@ -44,22 +46,15 @@ def within(program: Program, branches: Branches, rule: str, per_unit: Array, **h
     ]
 
 
-def _size(program: Program, branches: Branches) -> Expr:
-    """Several limits share the variables of extendable branches."""
-    if (name := f"{branches.component}-s_nom") not in program.variables:
-        return capacity(program, branches)
-    return program.expression(name).place(branches.extendable) + np.where(
-        branches.extendable, 0.0, branches.size
-    )
-
-
 def withstand_outages(program: Program) -> Iterator[FlowLimit]:
     """With the same injections, the loss of any one of the outages leaves the emergency ratings kept."""
     problem = program.problem
     if not len(problem.outages):
         return
     for branches in filter(len, problem.branches):
-        yield from within(program, branches, "outage-fix-s", branches.emergency_pu, outages=problem.outages)
+        yield from limit_flows(
+            program, branches, "outage-fix-s", branches.emergency_pu, outages=problem.outages
+        )
 
 
 def limit_interfaces(program: Program, transfer: Expr) -> Iterator[FlowLimit]:
@@ -88,7 +83,7 @@ def deliver(program: Program, product: Product, holdings: Sequence[Holdings]) ->
     called = [(h.assets.bus, sign * h.held[product.name]) for h in holdings]
     rule, shares = f"reserve-delivery_{product.name}", _load_shares(problem, product)
     for branches in filter(len, problem.branches):
-        yield from within(program, branches, rule, branches.max_pu, called=called, shares=shares)
+        yield from limit_flows(program, branches, rule, branches.max_pu, called=called, shares=shares)
 
 
 def _load_shares(problem: Problem, product: Product) -> Array:
@@ -96,10 +91,10 @@ def _load_shares(problem: Problem, product: Product) -> Array:
 
     Where the zone has no load in an island, all the island's loads take it; where those are 0, its buses do.
     """
-    demand = _added_up(np.maximum(problem.loads.demand, 0), problem.loads.bus, len(problem.buses))
+    demand = by_group(np.maximum(problem.loads.demand, 0), problem.loads.bus, len(problem.buses))
 
     def island_total(by_bus: Array) -> Array:
-        return _added_up(by_bus, problem.island, problem.island.max() + 1)[..., problem.island]
+        return by_group(by_bus, problem.island, problem.island.max() + 1)[..., problem.island]
 
     weights = np.ones_like(demand)
     for preferred in (demand, demand * product.zone):
@@ -108,13 +103,7 @@ def _load_shares(problem: Problem, product: Product) -> Array:
     return shares[:1] if np.allclose(shares, shares[:1], rtol=0, atol=1e-12) else shares
 
 
-def _added_up(cube: Array, group: Array, count: int) -> Array:
-    sums = np.zeros((count, *cube.shape[:2]))
-    np.add.at(sums, group, np.moveaxis(cube, 2, 0))
-    return np.moveaxis(sums, 0, 2)
-
-
-def write_out(program: Program) -> None:
+def add_flow_rows(program: Program) -> None:
     """Turn the flow limits into rows on PyPSA's flow variables. Those after outages stay implicit."""
     limits = [limit for limit in program.flow_limits if not len(limit.outages)]
     program.flow_limits = [limit for limit in program.flow_limits if len(limit.outages)]

@@ -14,7 +14,7 @@ def settle(program: Program, values: Array) -> Array:
     That keeps every row, and makes their cost the true one. `values` has an entry for each column.
     """
     problem, blocks, values = program.problem, program.variables, values.copy()
-    for fleet in (problem.generators, problem.links):
+    for fleet in problem.fleets:
         c = fleet.component
         if always := blocks.get(f"{c}-always_on"):
             values[always.cols] = 1

@@ -31,9 +31,8 @@ class Backing:
 def back_links(program: Program, held: Holdings, shed: Expr) -> dict[str, Backing]:
     """Balance the far sides under each call, and return what each component sets aside for that."""
     problem, sides = program.problem, far_sides(program.problem)
-    parts = (problem.generators, problem.links, problem.storage, problem.stores)
     backings = {}
-    for assets in parts:
+    for assets in problem.injectors:
         nothing = Expr.constant(0, (len(problem.snapshots), len(assets)))
         backings[assets.component] = Backing(_members(problem, assets, sides), nothing, nothing)
     if sides is None:
@@ -44,7 +43,7 @@ def back_links(program: Program, held: Holdings, shed: Expr) -> dict[str, Backin
     for direction in dict.fromkeys(product.direction for product in problem.products):
         raised, lowered = (move.place(problem.links.is_unit) for move in held.moves(direction))
         fed = [_into(sides.callers, raised - lowered, sides.feeds)]
-        for assets in parts:
+        for assets in problem.injectors:
             so_far = backings[assets.component]
             more, less = _set_aside(program, assets, so_far.members, direction)
             backings[assets.component] = Backing(so_far.members, so_far.more + more, so_far.less + less)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.formulation.algebra import Expr, Relation, total
-from pypsa_reservefeas.formulation.flows import own_flows, within
+from pypsa_reservefeas.formulation.flows import limit_flows, own_flows
 from pypsa_reservefeas.formulation.program import FlowLimit, Injection, Program
 from pypsa_reservefeas.formulation.storage import Operation
 from pypsa_reservefeas.problem.components import Fleet
@@ -59,7 +59,7 @@ def _connect(program: Program, injections: list[Injection]) -> None:
     program.injections, program.shift = injections, _shift_phases(program)
     for branches in filter(len, problem.branches):
         if problem.rules.overload_cost:
-            program.flow_limits += within(program, branches, "fix-s", branches.max_pu)
+            program.flow_limits += limit_flows(program, branches, "fix-s", branches.max_pu)
         else:
             limit, own = times(branches.max_pu, branches.size), own_flows(problem, branches)
             program.flow_limits.append(

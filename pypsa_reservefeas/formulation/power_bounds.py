@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pypsa_reservefeas.problem.cubes import times
+from pypsa_reservefeas.problem.components import Injectors
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.data import Problem
 
 MARGIN = 300  # times the system's size
@@ -21,16 +22,15 @@ def system_size(problem: Problem) -> float:
 def power_bound(problem: Problem) -> float:
     """Return MW that no asset has a use for. It is infinite if an endless source has an endless sink."""
     hours = problem.storage_hours[problem.storage_hours > 0].min(initial=1)
-    supply = consumption = 0.0
-    for assets, per_hour in ((problem.generators, 1), (problem.storage, 1), (problem.stores, 1 / hours)):
-        ends = [
-            times(assets.gain * limit, assets.size_max) * per_hour for limit in (assets.min_pu, assets.max_pu)
-        ]
-        most, least = (np.maximum(*ends).max(axis=(0, 1)), np.minimum(*ends).min(axis=(0, 1)))
-        both = (most.clip(min=0) - least.clip(max=0)).sum() if assets is problem.stores else None
-        supply += most.clip(min=0).sum() if both is None else both
-        consumption += -least.clip(max=0).sum() if both is None else both
-    injectors = (problem.generators, problem.links, problem.storage, problem.stores)
-    gains = np.concatenate([abs(assets.gain).ravel() for assets in injectors])
+    stored = sum(_totals(problem.stores)) / hours  # a store may cross its whole range either way
+    supply, consumption = _totals(problem.generators) + _totals(problem.storage) + stored
+    gains = np.concatenate([abs(assets.gain).ravel() for assets in problem.injectors])
     at_buses = MARGIN * system_size(problem) + TRADE_MARGIN * min(supply, consumption)
     return float(at_buses / gains[gains > 0].min(initial=1))
+
+
+def _totals(assets: Injectors) -> Array:
+    """Return the most that the assets could feed into their buses together, and the most they could take."""
+    ends = [times(assets.gain * limit, assets.size_max) for limit in (assets.min_pu, assets.max_pu)]
+    most, least = np.maximum(*ends).max(axis=(0, 1)), np.minimum(*ends).min(axis=(0, 1))
+    return np.array([most.clip(min=0).sum(), -least.clip(max=0).sum()])

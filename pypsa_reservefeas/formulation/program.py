@@ -118,6 +118,12 @@ class Program:
         )
         return self.expression(name)
 
+    def stock_variable(self, name: str, names: pd.Index, lower: float = 0.0, **how: bool) -> Expr:
+        """Return a variable of PyPSA's own model, which is added when a row first needs it."""
+        if name in self.variables:
+            return self.expression(name)
+        return self.variable(name, names, lower, stock=True, **how)
+
     def expression(self, name: str) -> Expr:
         """Return a variable that was added."""
         cols = self.variables[name].cols

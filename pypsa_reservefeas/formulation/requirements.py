@@ -1,4 +1,4 @@
-"""Each product reaches its requirement, eq. (5) and (6), and can be sent through the grid."""
+"""Each product reaches its requirement: eq. (5) and (6)."""
 
 from collections.abc import Sequence
 

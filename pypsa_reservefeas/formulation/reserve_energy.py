@@ -129,10 +129,7 @@ def _keep_level(program: Program, s: Storage | Stores, calls: Calls, above: Expr
 
 
 def _store_level(program: Program) -> Expr:
-    """Beside PyPSA's own model, the program has this variable only once a row needs it."""
-    if "Store-e" in program.variables:
-        return program.expression("Store-e")
-    return program.variable("Store-e", program.problem.stores.names, -np.inf, per_scenario=True, stock=True)
+    return program.stock_variable("Store-e", program.problem.stores.names, -np.inf, per_scenario=True)
 
 
 def _window(problem: Problem) -> int:

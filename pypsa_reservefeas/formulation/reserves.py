@@ -9,7 +9,6 @@ from pypsa_reservefeas.formulation.program import Program
 from pypsa_reservefeas.formulation.units import Units
 from pypsa_reservefeas.problem.components import Fleet, Injectors
 from pypsa_reservefeas.problem.cubes import Array, times
-from pypsa_reservefeas.problem.data import Product
 
 
 @dataclass(frozen=True)
@@ -52,15 +51,11 @@ def hold_reserves(program: Program, assets: Injectors) -> Holdings:
             held[products[0].name] = reserve
         elif products:
             for product in products:
-                cap = caps[product.name]
-                held[product.name] = program.variable(f"{c}-held_{product.name}", names, upper=cap)
+                p, cap = product.name, caps[product.name]
+                held[p] = program.variable(f"{c}-held_{p}", names, upper=cap)
                 if not product.option.spinning and quick.any():
-                    offline[product.name] = program.variable(
-                        f"{c}-offline_{product.name}", names, upper=cap * quick
-                    )
-                    program.add(
-                        f"{c}-offline_{product.name}-part", names, offline[product.name] <= held[product.name]
-                    )
+                    offline[p] = program.variable(f"{c}-offline_{p}", names, upper=cap * quick)
+                    program.add(f"{c}-offline_{p}-part", names, offline[p] <= held[p])
             spinning = total(held[product.name] - offline.get(product.name, 0) for product in products)
             program.add(f"{c}-reserve_{direction}-products", names, reserve.equals(spinning))
     for product in problem.products:
@@ -76,7 +71,11 @@ def limit_response(program: Program, u: Units, holdings: Holdings) -> None:
     width = width.max(axis=0, keepdims=True)
     own_ramps = fleet.swapped(fleet.ramp_up, fleet.ramp_down)
     for direction, own_ramp in zip(("up", "down"), own_ramps, strict=True):
-        timed = {p.name: minutes for p in problem.products if (minutes := _minutes(p, direction))}
+        timed = {
+            p.name: minutes
+            for p in problem.products
+            if p.direction == direction and (minutes := p.option.response_minutes)
+        }
         ramp = own_ramp * np.abs(fleet.gain)
         per_minute = np.divide(
             ramp, 60 * problem.hours, out=np.nan * ramp * problem.hours, where=problem.hours > 0
@@ -86,10 +85,6 @@ def limit_response(program: Program, u: Units, holdings: Holdings) -> None:
             name = f"{fleet.component}-reserve-response_{direction}_{minutes:g}"
             within = due <= minutes * np.nan_to_num(per_minute) * u.state.on
             program.add(name, u.names, within, minutes * per_minute < width)
-
-
-def _minutes(product: Product, direction: str) -> float | None:
-    return product.option.response_minutes if product.direction == direction else None
 
 
 def limit_offline(program: Program, u: Units, holdings: Holdings) -> None:

@@ -60,7 +60,7 @@ class Units:
         return self.dispatch.scheduled - self.dispatch.down - self.reserve_down
 
 
-def describe(
+def units_of(
     program: Program, fleet: Fleet, state: Commitment, dispatch: Dispatch, up: Expr, down: Expr
 ) -> Units:
     """`up` and `down` are reserves at the bus. A unit that consumes there gives up reserve by doing less."""

@@ -7,14 +7,15 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.problem import Problem
+from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.problem.stale_results import stored_record
+from pypsa_reservefeas.problem.stale_results import recorded_products, stored_record
 from pypsa_reservefeas.solver import Matrix
 
-_OURS = ("p_scheduled", "reserve_up", "reserve_down", "redispatch_up", "redispatch_down", "shed", "overload")
-_SIZED = ("capacity_on", "capacity_start", "capacity_stop", "capacity_ready")
-_BACKING = "backing_(up|down)_(more|less)"
-_ALWAYS_ON = "always_on"
+_OURS = (  # patterns for the frames of our variables, apart from those of each product
+    "p_scheduled|(reserve|redispatch)_(up|down)|shed|overload|always_on",
+    "capacity_(on|start|stop|ready)|backing_(up|down)_(more|less)",
+)
 
 
 def clear_results(n: pypsa.Network, snapshots: pd.Index) -> None:
@@ -36,14 +37,11 @@ def clear_results(n: pypsa.Network, snapshots: pd.Index) -> None:
 
 def _our_frames(n: pypsa.Network) -> re.Pattern[str]:
     """A product's frames are known from the record of their solve; without one, by their prefix."""
-    record = stored_record(n)
-    products = [
-        re.escape(r.get("name", r["direction"])) for r in record.get("options", {}).get("reserves", ())
-    ]
-    if "options" not in record and "p_scheduled" in n.generators_t:
+    products = list(map(re.escape, recorded_products(n)))
+    if "options" not in stored_record(n) and "p_scheduled" in n.generators_t:
         products = [".+"]
     by_product = [f"(held|offline)_{product}" for product in products]
-    return re.compile("|".join([*_OURS, *_SIZED, _ALWAYS_ON, _BACKING, *by_product]))
+    return re.compile("|".join([*_OURS, *by_product]))
 
 
 def set_objective(n: pypsa.Network, objective: float | None) -> None:
@@ -61,10 +59,9 @@ def write_results(n: pypsa.Network, matrix: Matrix, values: Array) -> None:
         n.loads_t["p"] = n.get_switchable_as_dense("Load", "p_set").copy()
     if problem.scenarios is None:  # with scenarios, PyPSA leaves it at 0
         n.buses_t["p"] = _injections(n)
-    for c in n.components:
-        for nominal in c.static.columns.intersection(["p_nom", "s_nom", "e_nom"]):
-            if f"{nominal}_opt" in c.static:
-                c.static[f"{nominal}_opt"] = c.static[nominal]
+    for component, size in NOMINAL.items():
+        static = n.components[component].static
+        static[f"{size}_opt"] = static[size]
 
 
 def _result_cubes(matrix: Matrix, values: Array) -> dict[str, tuple[pd.Index, Array]]:

@@ -81,12 +81,12 @@ def check_misplaced(tables: Mapping[str, Table]) -> None:
     for component, table in tables.items():
         if component in ("StorageUnit", "Store", "Load"):
             remedy = "Only generators and links can be committed: write it with those."
-            _refuse(table, "committable", table.flag("committable"), remedy)
+            _refuse_flag(table, "committable", remedy)
             for column in (*_OF_UNITS, *_RAMPS):
                 _warn_ignored(table, column, "generators and links")
         if component in ("Load", "Line", "Transformer"):
             remedy = "Only generators, links, storage units and stores can hold reserve."
-            _refuse(table, "reserve_provider", table.flag("reserve_provider"), remedy)
+            _refuse_flag(table, "reserve_provider", remedy)
         if component in ("Link", "StorageUnit", "Store"):
             for column in _BUDGETS:
                 _warn_ignored(table, column, "generators")
@@ -108,17 +108,14 @@ def check_numbers(tables: Mapping[str, Table]) -> None:
         table.require("s_nom", table.number("s_nom"), lambda x: x >= 0, "Give 0 or more.")
     storage, links = tables["StorageUnit"], tables["Link"]
     storage.require("max_hours", storage.number("max_hours"), lambda x: x >= 0, "Give 0 or more.")
-    for port in (column[3:] for column in links.static if re.fullmatch(r"bus[1-9]\d*", column)):
-        if (column := "efficiency" if port == "1" else f"efficiency{port}") in links.static:
+    for port in links.ports[1:]:
+        if (column := "efficiency" if port == 1 else f"efficiency{port}") in links.static:
             values = np.where(links.text(f"bus{port}") == "", 0, links.series(column))
             links.require(column, values, np.isfinite, "Give a finite number.")
 
 
-def _refuse(table: Table, column: str, members: np.ndarray, remedy: str) -> None:
-    if (name := first_of(table.names[members])) is not None:
-        raise UnsupportedError(
-            f"{table.component} {name!r} has {column}=True, which is not supported. {remedy}"
-        )
+def _refuse_flag(table: Table, column: str, remedy: str) -> None:
+    table.refuse(table.flag(column), f"has {column}=True, which is not supported. {remedy}", UnsupportedError)
 
 
 def _warn_ignored(table: Table, column: str, owners: str) -> None:

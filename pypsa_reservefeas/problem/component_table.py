@@ -1,5 +1,6 @@
 """One component's frames as arrays, whether or not the network has scenarios."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -28,6 +29,14 @@ class Table:
         active = self.number("active", 1)[:, 0] > 0
         self.names, self._rows = self.names[active.any(axis=0)], self._rows[:, active.any(axis=0)]
         self.active: Array = active[:, None, active.any(axis=0)]
+
+    @property
+    def ports(self) -> list[int]:
+        """The numbers of the columns bus0, bus1 and so on."""
+        return sorted(int(column[3:]) for column in self.static if re.fullmatch(r"bus\d+", str(column)))
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.static or column in self.dynamic
 
     def _positions(self, index: pd.Index) -> Array:
         """Return where each (scenario, name) stands in `index`, or -1."""
@@ -95,9 +104,14 @@ class Table:
         """Return `series`, refusing gaps."""
         return self.require(column, self.series(column, default), np.isfinite, "Give a finite number.")
 
-    def price(self, column: str, default: float = np.nan) -> Array:
+    def non_negative(self, column: str, default: float = np.nan) -> Array:
         """Return `series`, refusing gaps and negative values."""
         return self.require(column, self.finite(column, default), lambda x: x >= 0, "Give 0 or more.")
+
+    def words(self, column: str) -> Array:
+        """Return a column of names as (scenario, 1, name)."""
+        words = self.static[column].fillna("").to_numpy(dtype=str)
+        return np.append(words, "")[self._rows][:, None, :]
 
     def text(self, column: str) -> Array:
         """Return a column of names, as it stands in the first scenario."""
@@ -138,13 +152,20 @@ class Table:
             )
         return values
 
-    def require(self, column: str, values: Array, valid: Callable[[Array], Array], remedy: str) -> Array:
-        """Return `values`, having checked that all are valid."""
-        if (invalid := ~valid(values)).any():
+    def require(
+        self, column: str, values: Array, valid: Array | Callable[[Array], Array], remedy: str
+    ) -> Array:
+        """Return `values`, having checked that all are valid, by a mask or by a test of them."""
+        shown, invalid = np.broadcast_arrays(values, ~(valid(values) if callable(valid) else valid))
+        if invalid.any():
             s, t, i = np.argwhere(invalid)[0]
-            when = f" at {self.snapshots[t]}" if values.shape[1] > 1 else ""
-            if len(values) > 1 and self.scenarios is not None:
+            when = f" at {self.snapshots[t]}" if shown.shape[1] > 1 else ""
+            if len(shown) > 1 and self.scenarios is not None:
                 when += f" in scenario {self.scenarios[s]!r}"
-            value = values[min(s, len(values) - 1), min(t, values.shape[1] - 1), i]
-            raise InputError(f"{self.component} {self.names[i]!r} has {column}={value:g}{when}. {remedy}")
+            self.refuse([i], f"has {column}={shown[s, t, i]:g}{when}. {remedy}")
         return values
+
+    def refuse(self, members: Any, fault: str, error: type[InputError] = InputError) -> None:
+        """If a mask or a list of positions selects any member, raise an error that names the first."""
+        if (name := first_of(self.names[members])) is not None:
+            raise error(f"{self.component} {name!r} {fault}")

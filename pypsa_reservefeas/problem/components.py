@@ -14,6 +14,10 @@ NOMINAL = {  # PyPSA's name for each component's size
     **dict.fromkeys(("Line", "Transformer"), "s_nom"),
     "Store": "e_nom",
 }
+# PyPSA's names for the level of storage, for the one before the horizon, and for the flag of a cycle
+LEVEL = {"StorageUnit": "state_of_charge", "Store": "e"}
+INITIAL = {"StorageUnit": "state_of_charge_initial", "Store": "e_initial"}
+CYCLIC = {"StorageUnit": "cyclic_state_of_charge", "Store": "e_cyclic"}
 
 
 def swapped(feeds: Array, up: Amount, down: Amount) -> tuple[Amount, Amount]:
@@ -32,9 +36,6 @@ class Step:
     start: Array
     price: Array
 
-    def take(self, which: Array) -> "Step":
-        return Step(squeezed(self.start[..., which]), squeezed(self.price[..., which]))
-
 
 @dataclass(frozen=True)
 class Past:
@@ -50,9 +51,6 @@ class Past:
     drawn: Array  # MWh that the calls of then take from a level or a budget
     absorbed: Array  # and that they add to a level
 
-    def take(self, which: Array) -> "Past":
-        return Past(*(squeezed(cube[..., which]) for cube in vars(self).values()))
-
 
 @dataclass(frozen=True)
 class Assets:
@@ -66,14 +64,18 @@ class Assets:
 
     def take(self, which: Array) -> Self:
         """Return the members that a mask or a list of positions selects."""
-        arrays: dict[str, Any] = {
-            key: value[..., which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        arrays = {key: squeezed(value) if value.ndim == 3 else value for key, value in arrays.items()}
-        for key, steps in vars(self).items():
-            if isinstance(steps, tuple) and all(isinstance(step, Step | Past) for step in steps):
-                arrays[key] = tuple(step.take(which) for step in steps)
-        return replace(self, names=self.names[which], **arrays)
+        return _take(replace(self, names=self.names[which]), which)
+
+
+def _take(record: Any, which: Array) -> Any:
+    """Select along the last axis of each array of a dataclass, and of those of its steps and its past."""
+    taken: dict[str, Any] = {}
+    for key, value in vars(record).items():
+        if isinstance(value, np.ndarray):
+            taken[key] = squeezed(value[..., which]) if value.ndim == 3 else value[..., which]
+        elif isinstance(value, tuple):
+            taken[key] = tuple(_take(part, which) for part in value)
+    return replace(record, **taken)
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,12 @@ class Fleet(Injectors):
         return least.max(axis=0, keepdims=True), most.min(axis=0, keepdims=True)
 
     @property
+    def widest(self) -> tuple[Array, Array]:
+        """The range that each member has at any time, in any scenario in service, per unit."""
+        least, most = np.where(self.out, np.inf, self.min_pu), np.where(self.out, -np.inf, self.max_pu)
+        return least.min(axis=(0, 1)), most.max(axis=(0, 1))
+
+    @property
     def on_before(self) -> Array:
         """The status before the horizon, which a linearized commitment may have left fractional."""
         partly = self.earlier("status", 1)[0, 0]
@@ -234,6 +242,11 @@ class Stores(Injectors):
 
     def energy_per_mw(self, hours: Array) -> tuple[Array, Array]:
         return hours, hours
+
+
+def mid_cycle(assets: Storage | Stores) -> Array:
+    """Return whose cycle began in an earlier window."""
+    return np.zeros(len(assets), bool) if assets.cycle_end is None else ~np.isnan(assets.cycle_end[0, 0])
 
 
 @dataclass(frozen=True)

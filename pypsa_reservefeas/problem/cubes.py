@@ -26,3 +26,10 @@ def times(a: Any, b: Any) -> Array:
     with np.errstate(invalid="ignore"):
         product = np.multiply(a, b)
     return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
+
+
+def by_group(values: Array, group: Array, count: int) -> Array:
+    """Add up the last axis into `count` groups. `group` has the number of each name's."""
+    sums = np.zeros((*values.shape[:-1], count))
+    np.add.at(sums.T, group, values.T)
+    return sums

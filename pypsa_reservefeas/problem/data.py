@@ -59,6 +59,10 @@ class Budget:
     stores: Array
 
     @property
+    def constant(self) -> Array:
+        return np.where(np.isfinite(self.lower), self.lower, self.upper)
+
+    @property
     def is_supply(self) -> bool:
         """Whether it is a stock of fuel or water for some generators, which reserve too must keep within."""
         alone = not self.storage.any() and not self.stores.any()
@@ -101,6 +105,14 @@ class Problem:
     products: tuple[Product, ...] = ()
     outages: Array = field(default_factory=lambda: np.zeros(0, int))  # positions among all the branches
     interfaces: Interfaces | None = None
+
+    @property
+    def fleets(self) -> tuple[Fleet, Fleet]:
+        return self.generators, self.links
+
+    @property
+    def injectors(self) -> tuple[Fleet, Fleet, Storage, Stores]:
+        return self.generators, self.links, self.storage, self.stores
 
     @property
     def holders(self) -> tuple[Fleet, Fleet, Storage, Stores]:

@@ -12,14 +12,13 @@ import pypsa
 
 from pypsa_reservefeas.problem.carried_calls import calls_under_way, status_history
 from pypsa_reservefeas.problem.component_table import Table
-from pypsa_reservefeas.problem.components import Fleet, Injectors, Past, Storage, Stores
+from pypsa_reservefeas.problem.components import INITIAL, Fleet, Injectors, Past, Storage, Stores, mid_cycle
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.durations import read_weighting
 from pypsa_reservefeas.problem.initial_state import CARRIED
 from pypsa_reservefeas.problem.switching import coldest_after
 from pypsa_reservefeas.problem.trajectory import Trajectory
 
-INITIAL = {"StorageUnit": "state_of_charge_initial", "Store": "e_initial"}
 _COMPONENTS = ("Generator", "Link", *INITIAL, "GlobalConstraint")
 
 
@@ -42,11 +41,11 @@ def carry_state(trajectory: Trajectory, tables: Mapping[str, Table], hours: Arra
     span both parts. Otherwise another day begins, from the expected state and with budgets of its own.
     """
     problem = trajectory.problem
-    for assets in (problem.generators, problem.links, problem.storage, problem.stores):
+    for assets in problem.injectors:
         table = tables[assets.component]
         table.forget(CARRIED)
         _carry_past(trajectory, assets, table, same_run)
-    for fleet in (problem.generators, problem.links):
+    for fleet in problem.fleets:
         _carry_fleet(trajectory, fleet, tables[fleet.component], same_run)
     for reservoirs in (problem.storage, problem.stores):
         _carry_level(trajectory, reservoirs, tables[reservoirs.component], hours, same_run)
@@ -84,13 +83,8 @@ def _carry_fleet(trajectory: Trajectory, fleet: Fleet, table: Table, same_run: b
     matters = is_ramped(fleet) | (fleet.is_unit & (fleet.component == "Generator"))
     _put(table, fleet, np.ones_like(on), "p_init", np.where(matters, output * on, np.nan))
     for way in ("up", "down"):
-        _put(
-            table,
-            fleet,
-            fleet.provider,
-            f"reserve_{way}_init",
-            trajectory.get(fleet, way)[:, -1:].clip(0) * on,
-        )
+        held = trajectory.get(fleet, way)[:, -1:].clip(0)
+        _put(table, fleet, fleet.provider, f"reserve_{way}_init", held * on)
 
 
 def _carry_past(trajectory: Trajectory, assets: Injectors, table: Table, same_run: bool) -> None:
@@ -119,7 +113,7 @@ def _carry_level(
         return
     kept = (1 - table.finite("standing_loss")[:, :1, position]) ** hours[:, :1]
     start = kept * (level if same_run else trajectory.mean(level))
-    begun = assets.cyclic | (False if assets.cycle_end is None else ~np.isnan(assets.cycle_end[0, 0]))
+    begun = assets.cyclic | mid_cycle(assets)
     _put(table, assets, ~begun, INITIAL[assets.component], start)
     if same_run:
         _put(table, assets, begun, f"{CARRIED}cycle_start", start, np.nan)
@@ -161,8 +155,7 @@ def _carry_budgets(trajectory: Trajectory, tables: Mapping[str, Table]) -> None:
             if rate.any():
                 level = tables[assets.component].finite(INITIAL[assets.component])
                 used = used + (rate * (_opening_level(trajectory, assets) - level)).sum(axis=2, keepdims=True)
-        constant = np.where(np.isfinite(budget.lower), budget.lower, budget.upper)
-        tables["GlobalConstraint"].assign("constant", [budget.name], _left(constant, used))
+        tables["GlobalConstraint"].assign("constant", [budget.name], _left(budget.constant, used))
 
 
 def _left(limit: Array, used: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pypsa_reservefeas.problem.component_table import Table
-from pypsa_reservefeas.problem.components import Fleet, Past
+from pypsa_reservefeas.problem.components import CYCLIC, INITIAL, Fleet, Past
 from pypsa_reservefeas.problem.cubes import squeezed
 
 logger = logging.getLogger(__name__)
@@ -26,7 +26,8 @@ def read_start(table: Table) -> dict[str, Any]:
     was_on = ((up > 0) & (down == 0)) | ~committable
     output = table.require("p_init", table.number("p_init"), lambda x: ~np.isinf(x), "Give a number, or NaN.")
     reserves = [
-        table.shared(c, table.price(c, 0), is_unit)[0, 0] for c in ("reserve_up_init", "reserve_down_init")
+        table.shared(c, table.non_negative(c, 0), is_unit)[0, 0]
+        for c in ("reserve_up_init", "reserve_down_init")
     ]
     return {
         "was_on": was_on,
@@ -44,9 +45,9 @@ def read_past(table: Table) -> tuple[Past, ...]:
     return tuple(Past(*(table.number(f"{CARRIED}{kind}_{lag}") for kind in _KINDS)) for lag in lags)
 
 
-def read_level(table: Table, cyclic_column: str, initial_column: str) -> dict[str, Any]:
+def read_level(table: Table) -> dict[str, Any]:
     """Return how storage starts. A cycle that began in an earlier window has a start and an end instead."""
-    cyclic, initial = table.flag(cyclic_column), table.finite(initial_column)
+    cyclic, initial = table.flag(CYCLIC[table.component]), table.finite(INITIAL[table.component])
     start, end = (table.number(f"{CARRIED}cycle_{side}") for side in ("start", "end"))
     begun = cyclic & ~np.isnan(start + end).any(axis=(0, 1))
     return {

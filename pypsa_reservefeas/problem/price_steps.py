@@ -21,10 +21,10 @@ def read_steps(table: Table, column: str, suffix: str, first: Array) -> tuple[St
         price_column, start_column = f"{column}_{k}", f"{column}_{k}_{suffix}"
         price, start = np.broadcast_arrays(table.series(price_column), table.series(start_column))
         given = ~np.isnan(price) | ~np.isnan(start)
-        _demand(table, price_column, price, np.isfinite(price) | ~given, f"Give one with {start_column}.")
-        _demand(table, start_column, start, np.isfinite(start) | ~given, f"Give one with {price_column}.")
+        table.require(price_column, price, np.isfinite(price) | ~given, f"Give one with {start_column}.")
+        table.require(start_column, start, np.isfinite(start) | ~given, f"Give one with {price_column}.")
         remedy = f"Give {column}_{k - 1}_{suffix} too, and no more than this." if steps else "Give 0 or more."
-        _demand(table, start_column, start, (start >= before.start) | ~given, remedy)
+        table.require(start_column, start, (start >= before.start) | ~given, remedy)
         before = Step(
             squeezed(np.where(given, start, np.inf)), squeezed(np.where(given, price, before.price))
         )
@@ -44,14 +44,10 @@ def _last_number(table: Table, column: str, suffix: str) -> int:
         )
     last = max(numbers, default=1)
     following = f"{column}_{last + 1}"
-    if following in table.static or following in table.dynamic:
+    if following in table:
         message = "The %ss have %s, which is ignored without %s_%s."
         logger.warning(message, table.component, following, following, suffix)
     return last
-
-
-def _demand(table: Table, column: str, values: Array, valid: Array, remedy: str) -> None:
-    table.require(column, np.broadcast_to(values, valid.shape), lambda _: valid, remedy)
 
 
 def price_at(first: Array, steps: tuple[Step, ...], level: Array | float) -> Array:

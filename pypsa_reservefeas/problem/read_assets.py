@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
+from pypsa_reservefeas.errors import UnsupportedError
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import Fleet, Loads, Storage, Stores
 from pypsa_reservefeas.problem.cubes import Array, squeezed
@@ -22,9 +22,7 @@ def read_size(table: Table, letter: str) -> dict[str, Any]:
     nominal, extendable = f"{letter}_nom", table.flag(f"{letter}_nom_extendable")
     sizes = table.require(nominal, table.number(nominal), lambda x: x >= 0, "Give 0 or more.")
     size = sizes.max(axis=0)[0]
-    table.require(
-        nominal, sizes, lambda x: np.isinf(x) == np.isinf(size), "Make it finite in every scenario."
-    )
+    table.require(nominal, sizes, np.isinf(sizes) == np.isinf(size), "Make it finite in every scenario.")
     scale = table.active * np.divide(sizes, size, out=np.ones_like(sizes), where=(sizes < size) & ~extendable)
     most = squeezed(table.finite(f"{letter}_max_pu") * scale)
     return {
@@ -58,13 +56,13 @@ def read_generators(table: Table, buses: pd.Index, surcharge: float) -> Fleet:
     sign = _sign(table)
     fields = _read_injector(table, "p", table.position("bus", buses), sign)
     fields["provider"] |= table.flag("committable")
-    return _read_fleet(table, fields, table.price("redispatch_cost", surcharge) * np.abs(sign))
+    return _read_fleet(table, fields, table.non_negative("redispatch_cost", surcharge) * np.abs(sign))
 
 
 def read_ports(table: Table, buses: pd.Index) -> Ports:
     """Read where each link takes and gives power."""
     ports = [(table.position("bus0", buses), -np.ones((1, 1, len(table.names))))]
-    for k in sorted(int(c[3:]) for c in table.static if c[:3] == "bus" and c[3:].isdigit() and c != "bus0"):
+    for k in table.ports[1:]:
         bus = table.position(f"bus{k}", buses, optional=k > 1)
         ports.append((bus, table.finite(f"efficiency{k if k > 1 else ''}", 1) * (bus >= 0)))
     return tuple(ports)
@@ -79,17 +77,17 @@ def read_links(table: Table, ports: Ports, electric: Array, island: Array) -> Fl
     fields = _read_injector(table, "p", bus, squeezed(gain))
     inlet = ports[0][0]
     within_one_grid = (bus != inlet) & (island[bus] == island[inlet])
-    if (name := first_of(table.names[fields["provider"] & within_one_grid])) is not None:
-        raise InputError(
-            f"Link {name!r} is a reserve_provider, but it only moves power within one grid, which "
-            "makes no reserve. Set reserve_provider=False, and leave it out of providers."
-        )
+    table.refuse(
+        fields["provider"] & within_one_grid,
+        "is a reserve_provider, but it only moves power within one grid, which makes no reserve. "
+        "Set reserve_provider=False, and leave it out of providers.",
+    )
     steady = (gain > 0).all(axis=(0, 1)) | (gain < 0).all(axis=(0, 1))
-    if (name := first_of(table.names[fields["provider"] & ~steady])) is not None:
-        raise UnsupportedError(
-            f"Link {name!r} is a reserve_provider whose efficiency is 0 or changes sign. "
-            "Use p_max_pu to switch it off instead."
-        )
+    table.refuse(
+        fields["provider"] & ~steady,
+        "is a reserve_provider whose efficiency is 0 or changes sign. Use p_max_pu to switch it off instead.",
+        UnsupportedError,
+    )
     return _read_fleet(table, fields, np.zeros((1, 1, len(table.names))))
 
 
@@ -124,21 +122,20 @@ def _read_fleet(table: Table, fields: dict[str, Any], surcharge: Array) -> Fleet
         stand_by_cost=cost("stand_by_cost"),
         surcharge=squeezed(surcharge),
     )
-    _check_units(fleet)
+    _check_units(table, fleet)
     return fleet
 
 
-def _check_units(fleet: Fleet) -> None:
-    if (name := first_of(fleet.names[fleet.is_unit & ~fleet.extendable & np.isinf(fleet.size)])) is not None:
-        raise InputError(
-            f"{fleet.component} {name!r} is committable or holds reserve: give it a finite p_nom."
-        )
-    if (name := first_of(fleet.names[fleet.committable & np.isinf(fleet.size_max)])) is not None:
-        raise UnsupportedError(
-            f"{fleet.component} {name!r} is committable and extendable with p_nom_max=inf, for which "
-            "no exact linear model exists. Give it a finite p_nom_max."
-        )
-    least = np.where(fleet.out, np.inf, fleet.min_pu).min(axis=(0, 1))
+def _check_units(table: Table, fleet: Fleet) -> None:
+    unsized = fleet.is_unit & ~fleet.extendable & np.isinf(fleet.size)
+    table.refuse(unsized, "is committable or holds reserve: give it a finite p_nom.")
+    table.refuse(
+        fleet.committable & np.isinf(fleet.size_max),
+        "is committable and extendable with p_nom_max=inf, for which no exact linear model exists. "
+        "Give it a finite p_nom_max.",
+        UnsupportedError,
+    )
+    least, _ = fleet.widest
     for verb, column, limit in (
         ("start", "start_up", fleet.ramp_start),
         ("stop", "shut_down", fleet.ramp_stop),
@@ -161,7 +158,7 @@ def read_storage(table: Table, buses: pd.Index) -> Storage:
         ),
         standing_loss=table.finite("standing_loss"),
         inflow=table.finite("inflow"),
-        **read_level(table, "cyclic_state_of_charge", "state_of_charge_initial"),
+        **read_level(table),
         holding_cost=table.finite("marginal_cost_storage"),
         spill_cost=table.finite("spill_cost"),
     )
@@ -171,7 +168,7 @@ def read_stores(table: Table, buses: pd.Index) -> Stores:
     return Stores(
         **_read_injector(table, "e", table.position("bus", buses), _sign(table)),
         standing_loss=table.finite("standing_loss"),
-        **read_level(table, "e_cyclic", "e_initial"),
+        **read_level(table),
         holding_cost=table.finite("marginal_cost_storage"),
     )
 

@@ -8,12 +8,12 @@ import pypsa
 
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.problem.component_table import Table
+from pypsa_reservefeas.problem.components import CYCLIC
 from pypsa_reservefeas.problem.cubes import Array, squeezed
 from pypsa_reservefeas.problem.data import Budget
 
 KINDS = ("primary_energy", "operational_limit")  # the other kinds of global constraint concern capacity
 _AT_MOST, _AT_LEAST = ("<=", "<", "==", "="), (">=", ">", "==", "=")
-_CYCLIC = {"StorageUnit": "cyclic_state_of_charge", "Store": "e_cyclic"}
 
 
 def read_energy_limits(generators: Table) -> tuple[Array, Array]:
@@ -43,12 +43,12 @@ def _read_budget(n: pypsa.Network, tables: Mapping[str, Table], i: int) -> Budge
             return None  # only PyPSA's model can count that
         rates["Generator"] = _per_output(generators, rates["Generator"])
     else:
-        rates = {c: 1.0 * (_carriers(tables, c) == subject) for c in ("Generator", *_CYCLIC)}
-    for component, cyclic in _CYCLIC.items():
+        rates = {c: 1.0 * (_carriers(tables, c) == subject) for c in ("Generator", *CYCLIC)}
+    for component, cyclic in CYCLIC.items():
         rates[component] = rates[component] * ~tables[component].flag(cyclic)
     if not any(rate.any() for rate in rates.values()):
         return None
-    sense, constant = _words(limits, "sense")[..., [i]], limits.number("constant")[..., [i]]
+    sense, constant = limits.words("sense")[..., [i]], limits.number("constant")[..., [i]]
     return Budget(
         name=name,
         kind=kind,
@@ -62,7 +62,7 @@ def _read_budget(n: pypsa.Network, tables: Mapping[str, Table], i: int) -> Budge
 
 def _check_limit(limits: Table, i: int) -> None:
     who = f"GlobalConstraint {limits.names[i]!r}"
-    senses, constants = _words(limits, "sense")[..., i].ravel(), limits.number("constant")[..., i].ravel()
+    senses, constants = limits.words("sense")[..., i].ravel(), limits.number("constant")[..., i].ravel()
     if unknown := set(senses.tolist()) - {*_AT_MOST, *_AT_LEAST}:
         raise InputError(f"{who} has sense={min(unknown)!r}. Give '<=', '==' or '>='.")
     unreachable = np.where(constants > 0, np.isin(senses, _AT_LEAST), np.isin(senses, _AT_MOST))
@@ -71,7 +71,7 @@ def _check_limit(limits: Table, i: int) -> None:
     if not np.isnan(limits.number("investment_period")[..., i]).all():
         raise InputError(f"{who} has an investment_period, but the network has none. Set it to NaN.")
     for column in ("type", "carrier_attribute"):
-        if len(np.unique(_words(limits, column)[..., i])) > 1:
+        if len(np.unique(limits.words(column)[..., i])) > 1:
             raise InputError(f"{who} has a {column} that differs between scenarios. Give it one.")
 
 
@@ -86,7 +86,7 @@ def _emissions(tables: Mapping[str, Table], name: str, column: str) -> dict[str,
     by_carrier = carriers.require(column, carriers.number(column, 0), np.isfinite, "Give a finite number.")
     padded = np.pad(by_carrier, ((0, 0), (0, 0), (0, 1)))  # a carrier that isn't listed emits nothing
     rates = {}
-    for component in ("Generator", *_CYCLIC):
+    for component in ("Generator", *CYCLIC):
         named = _carriers(tables, component)
         position = carriers.names.get_indexer(pd.Index(named.ravel())).reshape(named.shape)
         rates[component] = np.take_along_axis(padded, position, axis=2)
@@ -107,16 +107,7 @@ def _has_efficiency_curve(n: pypsa.Network, generators: Table, rate: Array) -> b
 def _carriers(tables: Mapping[str, Table], component: str) -> Array:
     """PyPSA gives a store without a carrier that of its bus."""
     table, buses = tables[component], tables["Bus"]
-    own = _words(table, "carrier")
+    own = table.words("carrier")
     if component != "Store":
         return own
-    return np.where(own == "", _words(buses, "carrier")[..., table.position("bus", buses.names)], own)
-
-
-def _words(table: Table, column: str) -> Array:
-    """Return a column of text as (scenario, 1, name)."""
-    if table.scenarios is None or table.static.empty:
-        return table.text(column)[None, None]
-    everywhere = pd.MultiIndex.from_product([table.scenarios, table.names])
-    words = table.static[column].reindex(everywhere).fillna("").to_numpy(dtype=str)
-    return words.reshape(len(table.scenarios), 1, -1)
+    return np.where(own == "", buses.words("carrier")[..., table.position("bus", buses.names)], own)

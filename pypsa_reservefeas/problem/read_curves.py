@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
+from pypsa_reservefeas.errors import UnsupportedError
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import Fleet, Step
 from pypsa_reservefeas.problem.cubes import Array, squeezed
@@ -23,8 +23,8 @@ def with_curves(n: pypsa.Network, table: Table, fleet: Fleet, segments: int) -> 
     curve = _from_columns(table, fleet)
     if (given := held_breakpoints(n, table)) is not None:
         piecewise = table.names.isin(given.columns.unique("name"))
-        if (name := first_of(table.names[piecewise & replace(fleet, curve=curve).curved])) is not None:
-            raise InputError(f"{table.component} {name!r} has a piecewise {COST} and {COST}_2. Keep one.")
+        twice = piecewise & replace(fleet, curve=curve).curved
+        table.refuse(twice, f"has a piecewise {COST} and {COST}_2. Keep one.")
         fleet = replace(fleet, marginal_cost=fleet.marginal_cost * ~piecewise, piecewise=piecewise)
         curve = tuple(replace(step, price=step.price * ~piecewise) for step in curve)
         curve = added(fleet.marginal_cost, curve, _from_breakpoints(given, table.names))
@@ -40,16 +40,17 @@ def _from_columns(table: Table, fleet: Fleet) -> tuple[Step, ...]:
     for k, step in enumerate(curve, start=2):
         column, first = f"{COST}_{k}_above", step.start[:1, :1]
         remedy = "Give one value for all snapshots and scenarios; the slopes may vary."
-        table.require(column, step.start, lambda start, first=first: start == first, remedy)  # type: ignore[misc]
+        table.require(column, step.start, step.start == first, remedy)
         most = np.maximum(fleet.max_pu.max(axis=(0, 1)), 1)
-        remedy = "Give it per unit of p_nom, not in MW."
-        table.require(column, first, lambda start, most=most: np.isinf(start) | (start <= most), remedy)  # type: ignore[misc]
-        offenders = table.names[np.isfinite(first[0, 0]) & (fleet.extendable | np.isinf(fleet.size))]
-        if (name := first_of(offenders)) is not None:
-            raise UnsupportedError(
-                f"{table.component} {name!r} has a cost curve, but no fixed size for {column} to be a "
-                "share of. Give it a finite p_nom that isn't extendable."
-            )
+        table.require(
+            column, first, np.isinf(first) | (first <= most), "Give it per unit of p_nom, not in MW."
+        )
+        table.refuse(
+            np.isfinite(first[0, 0]) & (fleet.extendable | np.isinf(fleet.size)),
+            f"has a cost curve, but no fixed size for {column} to be a share of. "
+            "Give it a finite p_nom that isn't extendable.",
+            UnsupportedError,
+        )
     return curve
 
 
@@ -127,7 +128,7 @@ def _chords(table: Table, fleet: Fleet, factor: Array, segments: int) -> tuple[S
 
     The outputs come from the static columns where they can, so that every day gets the same curve.
     """
-    least = np.minimum(table.number("p_min_pu").min(axis=(0, 1)), _in_service(fleet).min(axis=(0, 1)))
+    least = np.minimum(table.number("p_min_pu").min(axis=(0, 1)), fleet.widest[0])
     most = np.maximum(table.number("p_max_pu").max(axis=(0, 1)), fleet.max_pu.max(axis=(0, 1)))
     most = np.where(most > 0, np.maximum(most, 1), most)
     members = factor.any(axis=(0, 1))
@@ -144,7 +145,3 @@ def _chords(table: Table, fleet: Fleet, factor: Array, segments: int) -> tuple[S
         Step(start[None, None], squeezed(factor * size * (left + right)))
         for start, left, right in zip(starts, points[:-1], points[1:], strict=True)
     )
-
-
-def _in_service(fleet: Fleet) -> Array:
-    return np.where(fleet.out, np.inf, fleet.min_pu)

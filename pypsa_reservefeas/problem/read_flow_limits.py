@@ -28,11 +28,12 @@ def read_outages(
         return np.zeros(0, int)
     passive = [tables[component] for component in _PASSIVE]
     for table in passive:
-        if (name := first_of(table.names[~table.active.all(axis=(0, 1))])) is not None:
-            raise UnsupportedError(
-                f"{table.component} {name!r} is active in only some scenarios, which line_outages doesn't "
-                "support. Give all scenarios the same grid."
-            )
+        table.refuse(
+            ~table.active.all(axis=(0, 1)),
+            "is active in only some scenarios, which line_outages doesn't support. "
+            "Give all scenarios the same grid.",
+            UnsupportedError,
+        )
     laws = PowerFlow(branches, island)
     if rules.line_outages == "all":
         lost = np.flatnonzero(~laws.bridges(np.arange(len(laws))))

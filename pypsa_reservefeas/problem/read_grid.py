@@ -21,9 +21,10 @@ _ELECTRICAL_COLUMNS = ("bus0", "bus1", "type", "x", "r", "g", "b", "s_nom", "len
 _TAP_COLUMNS = ("tap_ratio", "tap_side", "tap_position")
 
 
-def read_grid(n: pypsa.Network, buses: Table, emergency_rating: float) -> tuple[Array, tuple[Branches, ...]]:
-    """Return each bus's island, and the lines and the transformers."""
-    tables = [Table(n, component, buses.snapshots) for component in ("Line", "Transformer")]
+def read_grid(
+    n: pypsa.Network, buses: Table, tables: list[Table], emergency_rating: float
+) -> tuple[Array, tuple[Branches, ...]]:
+    """Return each bus's island, and the lines and the transformers of the two `tables`."""
     starts, ends = ([table.position(side, buses.names) for table in tables] for side in ("bus0", "bus1"))
     joined = abs(incidence(np.concatenate(starts), np.concatenate(ends), len(buses.names)))
     island = connected_components(joined.T @ joined, directed=False)[1]
@@ -123,16 +124,11 @@ def _take_from_types(transformers: Table, derived: pd.DataFrame) -> None:
     """Let the table see the rating and the phase shift that a standard type overrides."""
     if not len(derived) or not len(typed := derived[derived["type"] != ""]):
         return
-    static = transformers.static.copy()
-    names = static.index.get_level_values(-1)
     for column in ("s_nom", "phase_shift"):
-        static[column] = np.where(names.isin(typed.index), typed[column].reindex(names), static[column])
-    transformers.static = static
+        transformers.assign(column, typed.index, typed[column].to_numpy(dtype=float))
 
 
 def _first_scenario(static: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(static.index, pd.MultiIndex):
         return static
-    if static.empty:
-        return static.droplevel(0)
-    return static.xs(static.index[0][0], level=0)
+    return static.droplevel(0) if static.empty else static.xs(static.index[0][0], level=0)

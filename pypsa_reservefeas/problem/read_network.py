@@ -80,7 +80,9 @@ def _read_assets(n: pypsa.Network, rules: Rules, tables: Mapping[str, Table]) ->
     check_misplaced(tables)
     check_numbers(tables)
     electric = electric_buses(tables["Bus"])
-    island, branches = read_grid(n, tables["Bus"], rules.emergency_rating)
+    island, branches = read_grid(
+        n, tables["Bus"], [tables["Line"], tables["Transformer"]], rules.emergency_rating
+    )
     ports = read_assets.read_ports(links, buses)
     energy_min, energy_max = read_energy_limits(generators)
     risk = n.risk_preference

@@ -52,19 +52,21 @@ def _offer(option: Reserve, assets: Injectors, table: Table, zone: Array) -> Off
     allowed = assets.provider & zone[assets.bus]
     if option.carriers is not None or option.units is not None:
         allowed &= np.isin(assets.carrier, option.carriers or ()) | assets.names.isin(option.units or ())
-    rows = table.names.get_indexer(assets.names)
+    rows, offering = table.names.get_indexer(assets.names), table.names.isin(assets.names[allowed])
 
     def by_unit(given: Any, suffix: str, default: float) -> Array:
         """The option overrides the product's column, which overrides the direction's price column."""
         values = np.full((1, 1, len(assets)), default)
         for owner in (option.direction, option.name) if suffix == "cost" else (option.name,):
             column = f"reserve_{owner}_{suffix}"
+            if column not in table:
+                continue
             found = table.shared(column, table.series(column))[:1]
-            held = table.names.isin(assets.names[allowed])
-            gaps = np.isnan(found) & held if suffix == "cost" and owner == option.direction else False
-            if column in table.static or column in table.dynamic:
-                invalid = (found < 0) | (np.isinf(found) & (suffix == "cost")) | (gaps & (given is None))
-                table.require(column, found, lambda _, bad=invalid: ~bad, "Give 0 or more.")  # type: ignore[misc]
+            invalid = found < 0
+            if suffix == "cost":
+                needed = offering & (owner == option.direction and given is None)
+                invalid |= np.isinf(found) | (np.isnan(found) & needed)
+            table.require(column, found, ~invalid, "Give 0 or more.")
             values = np.where(np.isnan(found[..., rows]), values, found[..., rows])
         if given is not None:
             chosen = pd.Series(given, index=assets.names, dtype=float).to_numpy()
@@ -122,22 +124,20 @@ def by_snapshot(option: str, mw: pd.Series, snapshots: pd.Index) -> Array:
 
 def check_capability(problem: Problem) -> None:
     """Refuse hard requirements that exceed what the providers could hold with everything in their favour."""
-    spans = {}
+    spans, offline = {}, any(not product.option.spinning for product in problem.products)
     for assets in problem.holders:
-        floor = np.minimum(assets.min_pu, 0) if _offline_allowed(problem) else assets.min_pu
+        floor = np.minimum(assets.min_pu, 0) if offline else assets.min_pu
         moving = assets.max_pu - floor if isinstance(assets, Fleet) else assets.width(problem.storage_hours)
         width = (np.maximum(moving, 0) * np.abs(assets.gain)).max(axis=0)
         spans[assets.component] = np.where(width > 0, assets.size_max, 0) * width
     groups = [[product] for product in problem.products]
     for products in [*groups, list(problem.products)] if len(groups) > 1 else groups:
-        most = np.zeros(len(problem.snapshots))
+        most, needed = np.zeros((2, len(problem.snapshots)))
         for component, span in spans.items():
-            most += np.minimum(span, sum(product.offers[component].cap[0] for product in products)).sum(
-                axis=1
-            )
-        needed = sum(
-            np.maximum(p.requirement - sum(mw for mw, _ in p.steps), 0) for p in products
-        ) + np.zeros(len(most))
+            cap = sum(product.offers[component].cap[0] for product in products)
+            most += np.minimum(span, cap).sum(axis=1)
+        for product in products:
+            needed += np.maximum(product.requirement - sum(mw for mw, _ in product.steps), 0)
         label = " and ".join(repr(product.name) for product in products)
         if needed.any() and not most.any():
             raise InputError(
@@ -151,7 +151,3 @@ def check_capability(problem: Problem) -> None:
                 f"can hold at most {most[t]:g} MW. Lower the requirement, add providers, or give a "
                 f"shortfall_cost.{suggest_providers(problem)}"
             )
-
-
-def _offline_allowed(problem: Problem) -> bool:
-    return any(not product.option.spinning for product in problem.products)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.problem.components import Assets, Fleet
-from pypsa_reservefeas.problem.cubes import Array, squeezed
+from pypsa_reservefeas.problem.cubes import Array, by_group, squeezed
 from pypsa_reservefeas.problem.price_steps import price_at
 
 CLOSE = 1e-9
@@ -65,8 +65,7 @@ class Curves:
     @classmethod
     def of(cls, fleet: Fleet, *, wide: bool = False) -> "Curves":
         """With `wide`, the segments reach to an output of 0 even where the rules allow none."""
-        least = np.where(fleet.out, np.inf, fleet.min_pu).min(axis=(0, 1))
-        most = np.where(fleet.out, -np.inf, fleet.max_pu).max(axis=(0, 1))
+        least, most = fleet.widest
         slope = _slope(fleet, least)
         size = np.where(fleet.curved, fleet.size, 0)
         base = curve_cost(fleet, (least * size)[None, None]) - slope * least * size
@@ -74,7 +73,8 @@ class Curves:
         idles = ~fleet.is_unit | fleet.out.any(axis=(0, 1)) | wide
         floor, top = np.where(idles, np.minimum(least, 0), least), np.where(idles, np.maximum(most, 0), most)
         segments = _segments(fleet, _kinks(fleet, least, most), floor, top, slope)
-        base = np.where(fleet.out, -_cost_of_idling(segments, len(fleet)), base)
+        at_zero = segments.dearer * segments.filled(np.zeros(len(fleet)))  # what they charge for no output
+        base = np.where(fleet.out, -by_group(at_zero, segments.owner, len(fleet)), base)
 
         falls = np.diff(segments.dearer, prepend=0) < -CLOSE * (1 + np.abs(slope[..., segments.owner]))
         bent = segments.owner[falls.any(axis=(0, 1)) & ~segments.first]
@@ -109,11 +109,3 @@ def _segments(fleet: Fleet, kinks: Array, floor: Array, top: Array, slope: Array
     right = np.where(last, top[owner], np.roll(left, -1))
     size = fleet.size[owner]
     return Segments(fleet.component, names.rename("name"), owner, left * size, right * size, squeezed(dearer))
-
-
-def _cost_of_idling(segments: Segments, count: int) -> Array:
-    """Return what each member's segments charge for an output of 0."""
-    charged = segments.dearer * segments.filled(np.zeros(count))
-    cost = np.zeros((*charged.shape[:2], count))
-    np.add.at(cost.T, segments.owner, charged.T)
-    return cost

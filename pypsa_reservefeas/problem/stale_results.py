@@ -29,6 +29,12 @@ def stored_record(n: pypsa.Network) -> dict[str, Any]:
     return record
 
 
+def recorded_products(n: pypsa.Network) -> list[str]:
+    """Return the names of the products of the solve on record."""
+    reserves = stored_record(n).get("options", {}).get("reserves", ())
+    return [reserve.get("name", reserve["direction"]) for reserve in reserves]
+
+
 def holds_results(n: pypsa.Network) -> bool:
     """A file lacks `generators_t.p` if that is 0 throughout, so the objective counts too."""
     return n.is_solved or not n.generators_t.p.dropna(how="all").empty

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.errors import UnsupportedError, first_of
+from pypsa_reservefeas.errors import UnsupportedError
 from pypsa_reservefeas.problem import read_budgets
 from pypsa_reservefeas.problem.attributes import unknown_in_use
 from pypsa_reservefeas.problem.component_table import Table
@@ -28,8 +28,12 @@ def refuse_unsupported(n: pypsa.Network, tables: Mapping[str, Table]) -> None:
         table = tables.get(component) or Table(n, component, tables["Bus"].snapshots)
         committable = table.flag("committable")
         is_unit = committable | table.flag("reserve_provider")
-        others = set(_piecewise(n, component)) - {"marginal_cost"}
-        curves = {name for attr in others for name in _curve_names(n, component, attr)}
+        curves = [
+            name
+            for attr, names in _piecewise(n, component).items()
+            if attr != "marginal_cost"
+            for name in names
+        ]
         refused = {
             "is maintainable": (table.flag("maintainable"), "Give its outage as p_max_pu."),
             "is committable and modular (p_nom_mod)": (
@@ -47,8 +51,7 @@ def refuse_unsupported(n: pypsa.Network, tables: Mapping[str, Table]) -> None:
             "is committable or holds reserve": (is_unit & (component == "Process"), "Write it as a Link."),
         }
         for fault, (members, remedy) in refused.items():
-            if (name := first_of(table.names[members])) is not None:
-                raise UnsupportedError(f"{component} {name!r} {fault}, which is not supported. {remedy}")
+            table.refuse(members, f"{fault}, which is not supported. {remedy}", UnsupportedError)
 
 
 def refuse_far_sides(n: pypsa.Network, problem: Problem) -> None:
@@ -56,15 +59,9 @@ def refuse_far_sides(n: pypsa.Network, problem: Problem) -> None:
     if (sides := far_sides(problem)) is None:
         return
     links, processes = (Table(n, c, problem.snapshots) for c in ("Link", "Process"))
-    curved = [
-        name
-        for attr in _piecewise(n, "Link")
-        if "efficiency" in attr
-        for name in _curve_names(n, "Link", attr)
-    ]
+    curved = [name for attr, names in _piecewise(n, "Link").items() if "efficiency" in attr for name in names]
     beyond = problem.buses[np.isin(problem.island, sides.islands)]
-    ports = [column for column in processes.static if column[:3] == "bus" and column[3:].isdigit()]
-    touching = np.any([np.isin(processes.text(port), beyond) for port in ports], axis=0)
+    touching = np.any([np.isin(processes.text(f"bus{k}"), beyond) for k in processes.ports], axis=0)
     obstacles = [
         *(f"Link {name!r}, which has a delay" for name in links.names[sides.pipes & _delayed(links)]),
         *(
@@ -111,7 +108,7 @@ def features_beyond_problem(n: pypsa.Network, snapshots: pd.Index) -> Iterator[s
         if n.components[component].static.empty:
             continue
         table = Table(n, component, snapshots)
-        columns = [column for column in _LIMITS if column in table.static or column in table.dynamic]
+        columns = [column for column in _LIMITS if column in table]
         found = {
             "extendable capacity": table.flag(f"{size}_extendable").any(),
             "a piecewise curve": set(_piecewise(n, component)) - restated_curves(n, table),
@@ -130,9 +127,7 @@ def _delayed(table: Table) -> np.ndarray:
     return np.any([np.zeros(len(table.names), bool), *delays], axis=0)
 
 
-def _piecewise(n: pypsa.Network, component: str) -> list[str]:
-    return [attr for attr, curve in n.components[component].piecewise.items() if not curve.empty]
-
-
-def _curve_names(n: pypsa.Network, component: str, attr: str) -> pd.Index:
-    return n.components[component].piecewise[attr].columns.unique("name")
+def _piecewise(n: pypsa.Network, component: str) -> dict[str, pd.Index]:
+    """Return the names that have a piecewise curve, by attribute."""
+    curves = n.components[component].piecewise
+    return {attr: curve.columns.unique("name") for attr, curve in curves.items() if not curve.empty}

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import Fleet, Step
 from pypsa_reservefeas.problem.cubes import Array, squeezed
@@ -19,10 +18,8 @@ def read_switching(table: Table) -> dict[str, Any]:
     must_run = _by_snapshot(table, "must_run", committable)
     must_off = _by_snapshot(table, "must_off", True)
     remedy = "Only a committable unit can be off; set this one's p_max_pu to 0 instead."
-    table.require("must_off", must_off, lambda off: committable | (off == 0), remedy)
-    table.require(
-        "must_off", must_off * must_run, lambda both: both == 0, "So is must_run. Keep one of them."
-    )
+    table.require("must_off", must_off, committable | (must_off == 0), remedy)
+    table.require("must_off", must_off, must_off * must_run == 0, "So is must_run. Keep one of them.")
     limit = table.shared("reserve_limit_shut_down", table.number("reserve_limit_shut_down"), committable)
     table.require("reserve_limit_shut_down", limit, lambda x: ~(x < 0), "Give 0 or more, or NaN.")
     return {
@@ -48,11 +45,11 @@ def _cold_starts(table: Table, committable: Array) -> tuple[Step, ...]:
         column = f"start_up_cost_{k}"
         price = table.shared(column, step.price, committable)[:1]
         start = table.shared(f"{column}_after", step.start, committable)[:1]
-        if (i := first_of(np.flatnonzero((price < hotter[:1]).any(axis=(0, 1)) & committable))) is not None:
-            raise InputError(
-                f"{table.component} {table.names[i]!r} has a {column} below the cost of the start before it. "
-                "Give the whole cost of each kind of start, from the hottest to the coldest."
-            )
+        table.refuse(
+            (price < hotter[:1]).any(axis=(0, 1)) & committable,
+            f"has a {column} below the cost of the start before it. "
+            "Give the whole cost of each kind of start, from the hottest to the coldest.",
+        )
         steps.append(Step(np.where(committable, start, np.inf), np.where(committable, price, hotter[:1])))
         hotter = steps[-1].price
     return tuple(steps)

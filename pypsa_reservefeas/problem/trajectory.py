@@ -11,7 +11,7 @@ from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import Assets, Fleet
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.data import Problem
-from pypsa_reservefeas.problem.stale_results import holds_results, schedule_adds_up, stored_record
+from pypsa_reservefeas.problem.stale_results import holds_results, recorded_products, schedule_adds_up
 from pypsa_reservefeas.reserve import DIRECTIONS
 
 Results = dict[str, dict[str, Array]]
@@ -85,7 +85,7 @@ def solved_before(n: pypsa.Network, window: pd.Index) -> pd.Index:
 def read_results(n: pypsa.Network, snapshots: pd.Index) -> Results:
     """Read the result frames, and the hook's own unless a later solve has made them stale."""
     hooked = schedule_adds_up(n, snapshots[-1:])
-    products = [product["name"] for product in stored_record(n).get("options", {}).get("reserves", ())]
+    products = recorded_products(n)
     results = {}
     for component, frames in _FRAMES.items():
         table = Table(n, component, snapshots)
