@@ -1,9 +1,12 @@
 """Checks on the values of options."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
+
+import pandas as pd
+import pypsa
 
 from pypsa_reservefeas.errors import InputError, suggest
 
@@ -16,10 +19,11 @@ def choice(option: str, value: Any, choices: Sequence[Any]) -> Any:
     return value
 
 
-def whole(option: str, value: Any, least: int = 1) -> int:
-    """Return `value` as an int, if it is a whole number of `least` or more."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option}={value!r} can't be used. Give a whole number of {least} or more.")
+def whole(option: str, value: Any, least: int = 1, most: float = math.inf, hint: str = "") -> int:
+    """Return `value` as an int, if it is a whole number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{option}={value!r} can't be used. Give a whole number {span}. {hint}".strip())
     return int(value)
 
 
@@ -68,3 +72,18 @@ def names(option: str, value: Any) -> tuple[str, ...]:
     if not found:
         raise InputError(f"{option} is empty. Name at least one, or leave the option out.")
     return found
+
+
+def by_snapshot(option: str, value: Any, check: Callable[[str, Any], float]) -> float | pd.Series:
+    """Return one number, or a Series of them over the snapshots, if `check` accepts each."""
+    if not isinstance(value, pd.Series | Mapping):
+        return check(option, value)
+    series = pd.Series(value)
+    return pd.Series([check(f"{option}[{t}]", mw) for t, mw in series.items()], series.index, dtype=float)
+
+
+def network(n: object) -> None:
+    if not isinstance(n, pypsa.Network):
+        raise InputError(
+            f"Expected a pypsa.Network, not {type(n).__name__}. pypsa.Network(path) opens a file."
+        )

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError
+
+_finite = partial(checks.within, low=-math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +85,8 @@ def _weights(option: str, given: Any) -> dict[str, float]:
     if len(set(names)) < len(names):
         raise InputError(f"{option} has {max(names, key=names.count)!r} twice. Give it once, with a weight.")
     weights = [weight for _, weight in given.items()] if weighted else [1.0] * len(names)
-    return {b: checks.within(f"{option}[{b!r}]", w, -math.inf) for b, w in zip(names, weights, strict=True)}
+    return {b: _finite(f"{option}[{b!r}]", w) for b, w in zip(names, weights, strict=True)}
 
 
 def _limit(option: str, value: Any) -> float | pd.Series | None:
-    if not isinstance(value, pd.Series | Mapping):
-        return None if value is None else checks.within(option, value, -math.inf)
-    series = pd.Series(value)
-    amounts = [checks.within(f"{option}[{t}]", mw, -math.inf) for t, mw in series.items()]
-    return pd.Series(amounts, series.index, dtype=float)
+    return None if value is None else checks.by_snapshot(option, value, _finite)

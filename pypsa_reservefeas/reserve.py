@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -110,14 +111,6 @@ def _name(name: Any) -> str:
     return name
 
 
-def _megawatts(option: str, value: Any) -> float | pd.Series:
-    if not isinstance(value, pd.Series | Mapping):
-        return checks.amount(option, value)
-    series = pd.Series(value)
-    amounts = [checks.amount(f"{option}[{snapshot}]", mw) for snapshot, mw in series.items()]
-    return pd.Series(amounts, series.index, dtype=float)
-
-
 def _by_unit(option: str, value: Any) -> float | dict[str, float]:
     finite = option.endswith("cost")
     if not isinstance(value, pd.Series | Mapping):
@@ -141,9 +134,9 @@ def _steps(option: str, value: Any) -> float | Steps:
     return steps
 
 
-_CLEANERS = {
+_CLEANERS: dict[str, Callable[[str, Any], Any]] = {
     "share": checks.fraction,
-    "mw": _megawatts,
+    "mw": partial(checks.by_snapshot, check=checks.amount),
     "renewable_share": checks.fraction,
     "largest_unit": checks.flag,
     "response_minutes": checks.amount,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, fields
-from numbers import Integral
 from typing import Any, Self
 
 from pypsa_reservefeas import checks
@@ -15,6 +14,11 @@ METHODS = ("auto", "extensive", "decompose")
 MOST_SEGMENTS = 100
 MOST_EMERGENCY = 10  # anything more is a percentage
 OF_THE_GRID = ("line_outages", "emergency_rating", "overload_cost", "interfaces")
+_NO_LOOKAHEAD = "It counts snapshots. For no lookahead, use level='ramp'."
+_EXAMPLES = {
+    "reserves": "[Reserve('up', share=0.1)], or [] for none",
+    "interfaces": "[Interface('north', ['L1', 'L2'], max_mw=300)]",
+}
 
 
 @dataclass(frozen=True)
@@ -39,29 +43,20 @@ class Rules:
     def __post_init__(self) -> None:
         checks.choice("level", self.level, LEVELS)
         checks.choice("method", self.method, METHODS)
-        if not _counts(self.lookahead):
-            raise InputError(
-                f"lookahead={self.lookahead!r} can't be used. Give a whole number of snapshots, 1 or more. "
-                "For no lookahead, use level='ramp'."
-            )
-        if not _counts(self.cost_segments) or self.cost_segments > MOST_SEGMENTS:
-            raise InputError(
-                f"cost_segments={self.cost_segments!r} can't be used. "
-                f"Give a whole number from 1 to {MOST_SEGMENTS}."
-            )
+        interfaces = () if self.interfaces is None else self.interfaces
         clean = {
-            "lookahead": int(self.lookahead),
-            "reserves": _products(self.reserves),
+            "lookahead": checks.whole("lookahead", self.lookahead, hint=_NO_LOOKAHEAD),
+            "reserves": _each_named("reserves", self.reserves, Reserve),
             "redispatch_cost": checks.amount("redispatch_cost", self.redispatch_cost),
             "shedding_cost": checks.amount("shedding_cost", self.shedding_cost),
             "firm_renewables": checks.flag("firm_renewables", self.firm_renewables),
             "allow_shedding": checks.flag("allow_shedding", self.allow_shedding),
-            "cost_segments": int(self.cost_segments),
+            "cost_segments": checks.whole("cost_segments", self.cost_segments, 1, MOST_SEGMENTS),
             "providers": _providers(self.providers),
             "line_outages": _outages(self.line_outages),
             "emergency_rating": emergency_factor("emergency_rating", self.emergency_rating),
             "overload_cost": overload_price("overload_cost", self.overload_cost),
-            "interfaces": _interfaces(self.interfaces),
+            "interfaces": _each_named("interfaces", interfaces, Interface),
         }
         for option, value in clean.items():
             object.__setattr__(self, option, value)
@@ -88,21 +83,19 @@ class Rules:
         return cls(**given)
 
 
-def _counts(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+def _lists_any(option: str, given: Any, wanted: str) -> bool:
+    if isinstance(given, bool | Mapping):
+        raise InputError(f"{option}={given!r} can't be used. Give {wanted}.")
+    return bool(len(given)) if isinstance(given, Sized) else given is not None
 
 
 def _providers(given: Any) -> tuple[str, ...]:
-    if isinstance(given, bool | Mapping):
-        raise InputError(f"providers={given!r} can't be used. Give a list of names and carriers.")
-    nobody = given is None or (isinstance(given, Sized) and not len(given))
-    return () if nobody else checks.names("providers", given)
+    listed = _lists_any("providers", given, "a list of names and carriers")
+    return checks.names("providers", given) if listed else ()
 
 
 def _outages(given: Any) -> str | tuple[str, ...]:
-    if isinstance(given, bool | Mapping):
-        raise InputError(f"line_outages={given!r} can't be used. Give 'all', or a list of branches.")
-    if given is None or (isinstance(given, Sized) and not len(given)):
+    if not _lists_any("line_outages", given, "'all', or a list of branches"):
         return ()
     return "all" if isinstance(given, str) and given == "all" else branch_names("line_outages", given)
 
@@ -116,27 +109,12 @@ def emergency_factor(option: str, value: Any) -> float:
     return float(value)
 
 
-def _interfaces(given: Any) -> tuple[Interface, ...]:
-    found = () if given is None else tuple(given) if isinstance(given, Iterable) else (given,)
-    if not all(isinstance(interface, Interface) for interface in found):
-        raise InputError(
-            f"interfaces={given!r} can't be used. Give a list such as "
-            "[Interface('north', ['L1', 'L2'], max_mw=300)]."
-        )
-    names = [interface.name for interface in found]
+def _each_named(option: str, given: Any, kind: type[Reserve | Interface]) -> tuple[Any, ...]:
+    """Return one reserve or interface, or several whose names differ, as a tuple."""
+    found = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not all(isinstance(one, kind) for one in found):
+        raise InputError(f"{option}={given!r} can't be used. Give a list such as {_EXAMPLES[option]}.")
+    names = [one.name for one in found]
     if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two interfaces are named {twice[0]!r}. Give each its own name.")
+        raise InputError(f"Two {option} are named {twice[0]!r}. Give each its own name=.")
     return found
-
-
-def _products(reserves: Any) -> tuple[Reserve, ...]:
-    products = tuple(reserves) if isinstance(reserves, Iterable) else (reserves,)
-    if not all(isinstance(product, Reserve) for product in products):
-        raise InputError(
-            f"reserves={reserves!r} can't be used. Give a list such as [Reserve('up', share=0.1)], "
-            "or [] for none."
-        )
-    names = [product.name for product in products]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two reserves are named {twice[0]!r}. Give each its own name=.")
-    return products

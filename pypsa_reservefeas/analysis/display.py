@@ -31,7 +31,7 @@ class Result(ABC):
         return pd.DataFrame()
 
     def _remarks(self) -> tuple[str, ...]:
-        return ()
+        return getattr(self, "notes", ())
 
     def __repr__(self) -> str:
         facts, table = self._facts(), self._excerpt()

@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.analysis.display import Result
-from pypsa_reservefeas.analysis.settled import check_restated
+from pypsa_reservefeas.analysis.settled import check_modelled
 from pypsa_reservefeas.errors import InfeasibleError
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem.components import Assets
@@ -17,6 +17,7 @@ from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
 from pypsa_reservefeas.schedule.first_stage_values import day_ahead_values
+from pypsa_reservefeas.schedule.unserved_energy import values_of
 from pypsa_reservefeas.solver import Matrix, flatten, respond
 from pypsa_reservefeas.solver.extensive import ExtensiveForm
 
@@ -27,13 +28,12 @@ logger = logging.getLogger(__name__)
 class Prices(Result):
     """The result of `prices`.
 
-    Attributes
-    ----------
-    reserve : price of each product, per MW and hour.
-    nodal : price at each bus, per MWh; the columns are (scenario, bus) if the network has scenarios.
-    expected_nodal : its mean over the scenarios.
-    settlement : expected revenue, cost, profit and make-whole payment, by (component, name).
-    objective : the least expected cost under this commitment, which is at most the schedule's.
+    Attributes:
+        reserve: The price of each product, per MW and hour.
+        nodal: The price at each bus, per MWh. The columns are (scenario, bus) if the network has scenarios.
+        expected_nodal: Its mean over the scenarios.
+        settlement: Expected revenue, cost, profit and make-whole payment, by (component, name).
+        objective: The least expected cost under this commitment, which is at most the schedule's.
 
     Under a risk preference, means and expectations weigh the scenarios as the objective does at its optimum.
     """
@@ -72,35 +72,31 @@ def prices(n: pypsa.Network, schedule: Schedule, rules: Rules | None = None) -> 
     this solution, whose dispatch can differ from the schedule's where that stopped short of the optimum.
     """
     plan = read_plan(n, schedule, rules, as_split=False)
-    check_restated(n, plan, "Pricing")
-    market = _Market(plan)
+    check_modelled(n, plan, "Pricing")
+    run = _PricingRun(plan)
     problem = plan.problem
     same_model = problem.rules.to_dict() == schedule.options and schedule.capacity.empty
-    if (
-        same_model
-        and schedule.method
-        and market.objective < schedule.bound - 1e-5 * abs(schedule.bound) - 1e-3
-    ):
+    if same_model and schedule.method and run.objective < schedule.bound - 1e-5 * abs(schedule.bound) - 1e-3:
         logger.warning(
             "This commitment can be run for %.2f, below the schedule's bound of %.2f. So the schedule was "
             "solved with other data or further constraints, and the prices leave those out.",
-            *(market.objective, schedule.bound),
+            *(run.objective, schedule.bound),
         )
-    nodal, reserve = market.nodal(), {p.name: market.reserve(p.name) for p in problem.products}
+    nodal, reserve = run.nodal(), {p.name: run.reserve(p.name) for p in problem.products}
     columns = problem.buses
     if problem.scenarios is not None:
         columns = pd.MultiIndex.from_product([problem.scenarios, columns], names=["scenario", "name"])
     with np.errstate(divide="ignore", invalid="ignore"):  # what has no weight has no price
         per_mwh = nodal / problem.weight
-        weights = np.where(market.weights > 0, market.weights, np.nan)
+        weights = np.where(run.weights > 0, run.weights, np.nan)
         by_scenario = np.hstack(list(per_mwh / weights[:, None, None]))
         per_hour = {name: dual / problem.weight[0, :, 0] for name, dual in reserve.items()}
     return Prices(
         reserve=pd.DataFrame(per_hour, problem.snapshots, dtype=float),
         nodal=pd.DataFrame(by_scenario, problem.snapshots, columns),
         expected_nodal=pd.DataFrame(per_mwh.sum(axis=0), problem.snapshots, problem.buses),
-        settlement=market.settlement(nodal, reserve),
-        objective=market.objective,
+        settlement=run.settlement(nodal, reserve),
+        objective=run.objective,
     )
 
 
@@ -128,7 +124,7 @@ def _scenario_weights(form: ExtensiveForm) -> Array:
     return (1 - omega) * probability + np.where(tail > 1e-10, tail, 0)
 
 
-class _Market:
+class _PricingRun:
     """The solved program. Its duals hold the weights of the scenario and of the snapshot."""
 
     def __init__(self, plan: Plan) -> None:
@@ -160,8 +156,7 @@ class _Market:
         return duals
 
     def value(self, name: str) -> Array:
-        block = self.program.variables.get(name)
-        return self.values[:, block.cols] if block else np.zeros((1, len(self.problem.snapshots), 0))
+        return values_of(self.program, name, self.values)
 
     def nodal(self) -> Array:
         """Load at a bus moves the bounds of its island's balance, and of every row on a flow."""

@@ -12,7 +12,7 @@ from pypsa_reservefeas.schedule.arrays import Plan
 from pypsa_reservefeas.schedule.first_stage_values import shortfall_steps
 
 
-def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
+def check_modelled(n: pypsa.Network, plan: Plan, task: str) -> None:
     """Refuse a feature that only PyPSA's own model has. Capacity changes no scenario's cost."""
     stores = plan.problem.stores
     if (name := first_of(stores.names[stores.extendable])) is not None:
@@ -26,11 +26,6 @@ def check_restated(n: pypsa.Network, plan: Plan, task: str) -> None:
             )
 
 
-def check_complete(plan: Plan) -> None:
-    if (name := first_of(plan.unscheduled)) is not None:
-        raise InputError(f"The schedule has no dispatch for Generator {name!r}. Add a column for it.")
-
-
 def fixed_cost(plan: Plan) -> float:
     """Return the cost of starts, stops, stand-by, reserve and shortfall."""
     weight, cost = plan.problem.weight, 0.0
@@ -40,10 +35,9 @@ def fixed_cost(plan: Plan) -> float:
             start, stop = holding.switches
             switching = start_cost(assets, time_off(assets, holding.on)) * start + assets.stop_cost * stop
             cost += ((switching + weight * assets.stand_by_cost * holding.on) * assets.committable).sum()
-        offering = assets.is_unit if isinstance(assets, Fleet) else assets.provider
         for product in plan.problem.products:
             price = product.offers[assets.component].price
-            cost += (weight * price * holding.held[product.name][..., offering]).sum()
+            cost += (weight * price * holding.held[product.name][..., holding.offering]).sum()
     for product in plan.problem.products:
         cost += (weight * shortfall_steps(plan, product) * [price for _, price in product.steps]).sum()
     return float(cost)

@@ -12,10 +12,16 @@ import typer
 from pypsa_reservefeas.cli import commands
 from pypsa_reservefeas.cli.console import logging_to_stderr, one_line
 from pypsa_reservefeas.cli.exits import Exit
-from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, to_json
+from pypsa_reservefeas.cli.outputs import summary_json
 from pypsa_reservefeas.cli.scenarios import scenarios
 from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, SolverError
 
+_CODES = {
+    InputError: Exit.BAD_INPUT,
+    InfeasibleError: Exit.INFEASIBLE,
+    NoScheduleError: Exit.NO_SCHEDULE,
+    SolverError: Exit.INTERNAL_ERROR,
+}
 app = typer.Typer(
     help="Stochastic unit commitment for PyPSA, with reserves that can really be delivered.",
     epilog="Exit codes: 0 done, 1 a rule is broken, 2 bad input, 3 infeasible, 4 time limit, "
@@ -55,20 +61,16 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 traceback.print_exc()
             print(f"Error: {message}", file=sys.stderr)
             if flags.get("json"):
-                facts = {"command": command.__name__, "status": code.name.lower(), "message": message}
-                print(to_json({"version": SUMMARY_VERSION, **facts}))
+                print(summary_json(command.__name__, code, {"message": message}))
             raise typer.Exit(code) from error
 
     return guarded
 
 
 def _explain(error: BaseException) -> tuple[Exit, str]:
-    known = {InputError: Exit.BAD_INPUT, InfeasibleError: Exit.INFEASIBLE, NoScheduleError: Exit.NO_SCHEDULE}
-    for kind, code in known.items():
+    for kind, code in _CODES.items():
         if isinstance(error, kind):
             return code, one_line(error)
-    if isinstance(error, SolverError):
-        return Exit.INTERNAL_ERROR, one_line(error)
     if isinstance(error, KeyboardInterrupt):
         return Exit.INTERRUPTED, f"Interrupted. {str(error) or 'No file was changed.'}"
     return (

@@ -8,8 +8,9 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import check_output, replacing
 
@@ -17,7 +18,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_VERSION = 1
-Writer = Callable[[Path], object]
+Content: TypeAlias = "str | pd.DataFrame | pd.Series | Callable[[Path], object]"  # or what writes it
+
+
+def report_path(flags: Mapping[str, Any], usual: Path | None) -> Path | None:
+    if flags["no_report"] and flags["report"] is not None:
+        raise InputError("--report and --no-report contradict each other. Give one of them.")
+    return None if flags["no_report"] else flags["report"] or usual
 
 
 class Outputs:
@@ -63,8 +70,9 @@ class Outputs:
         with _writing(report):
             tempfile.TemporaryFile(dir=check_output(report, sources).parent).close()
 
-    def write(self, files: Mapping[str, Writer], page: Callable[[], str] | None = None) -> list[Path]:
+    def write(self, files: Mapping[str, Content], page: Callable[[], str] | None = None) -> list[Path]:
         """Write the files and the report. Nothing is replaced until every one of them is complete."""
+        assert files.keys() <= set(self.names), "a file whose path wasn't checked would be lost"
         html = page() if page is not None and self.report is not None else ""
         with self._staged(files):
             if html and self.report is not None:
@@ -73,7 +81,7 @@ class Outputs:
         return [path for path in (self.folder, self.report) if path is not None]
 
     @contextmanager
-    def _staged(self, files: Mapping[str, Writer]) -> Iterator[None]:
+    def _staged(self, files: Mapping[str, Content]) -> Iterator[None]:
         if self.folder is None:
             yield
             return
@@ -82,8 +90,8 @@ class Outputs:
             with _writing(self.folder):
                 self.folder.mkdir(parents=True, exist_ok=True)
                 with tempfile.TemporaryDirectory(prefix=".writing-", dir=self.folder) as stage:
-                    for name, write in files.items():
-                        write(Path(stage, name))
+                    for name, content in files.items():
+                        _write(content, Path(stage, name))
                     yield
                     for name in self.names:
                         if name in files:
@@ -104,6 +112,15 @@ def _writing(path: Path | None) -> Iterator[None]:
         raise InputError(f"Can't write {path}: {error.strerror or error}. Choose another path.") from error
 
 
+def _write(content: Content, path: Path) -> None:
+    if isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+    elif callable(content):
+        content(path)
+    else:
+        write_csv(content, path)
+
+
 def as_text(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
@@ -116,6 +133,10 @@ def write_csv(table: "pd.DataFrame | pd.Series", path: Path) -> None:
     frame = frame.map(as_text).rename(index=as_text, columns=as_text)
     text = frame.to_csv(index=index, lineterminator="\n", float_format=lambda x: f"{round(x, 9) + 0:.15g}")
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+
+
+def summary_json(command: str, code: Exit, facts: Mapping[str, Any]) -> str:
+    return to_json({"version": SUMMARY_VERSION, "command": command, "status": code.name.lower(), **facts})
 
 
 def to_json(summary: Mapping[str, Any]) -> str:

@@ -76,9 +76,6 @@ class Study:
         model = {key: options.pop(key) for key in (*MODEL, "reserve_up", "reserve_down") if key in options}
         return cls(**options, model=model)
 
-    def with_defaults(self, **defaults: Any) -> "Study":
-        return replace(self, **{key: value for key, value in defaults.items() if getattr(self, key) is None})
-
     def rules(self, snapshots: pd.Index, saved: Mapping[str, Any] | None = None) -> Rules:
         """Return the model's options. Those that weren't given are `saved` ones, or else the defaults."""
         options = {key: value for key, value in self.model.items() if key in MODEL}

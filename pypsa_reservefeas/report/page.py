@@ -1,8 +1,8 @@
 """What a report says, apart from how it is shown. `html` and `terminal` each render a `Page`."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -58,12 +58,12 @@ class Page:
     answer: str
     facts: Sequence[Fact]
     sections: Sequence[Section]
-    warnings: Sequence[str] = field(default=())
+    warnings: Sequence[str] = ()
 
 
-def chart(draw: Draw) -> Charts:
+def chart(plot: Callable[..., go.Figure], *arguments: Any) -> Charts:
     """Return one figure with no caption."""
-    return Charts({"": {"": draw}})
+    return Charts({"": {"": partial(plot, *arguments)}})
 
 
 def table(
@@ -80,36 +80,3 @@ def table(
     ]
     header = [heading for heading, _ in shown.values()]
     return Table(caption, header, rows, left_out=max(len(frame) - most, 0), **options)
-
-
-def number(value: float, digits: int = 0, sign: str = "") -> str:
-    """Return a number with thousands separators, or a dash if it is unknown."""
-    if not math.isfinite(value):
-        return "–"
-    return f"{value:{sign},.{digits}f}" if round(value, digits) else f"{0:.{digits}f}"
-
-
-def tenths(value: float) -> str:
-    return number(value, 1)
-
-
-def amount(value: float, sign: str = "") -> str:
-    """Return money or energy with decimals only where it is small."""
-    digits = 2 if abs(value) < 10 else 1 if abs(value) < 100 else 0
-    return number(value, digits if math.isfinite(value) and abs(value - round(value)) > 0.005 else 0, sign)
-
-
-def percent(share: float, sign: str = "") -> str:
-    """Return a share to about two digits."""
-    if not math.isfinite(share):
-        return "–"
-    digits = 0 if abs(share) < 5e-6 else 3 if abs(share) < 1e-3 else 2 if abs(share) < 1e-2 else 1
-    return f"{number(100 * share, digits, sign)}%"
-
-
-def moment(snapshot: Any) -> str:
-    return f"{snapshot:%Y-%m-%d %H:%M}" if isinstance(snapshot, pd.Timestamp) else str(snapshot)
-
-
-def count(how_many: float, noun: str, plural: str = "") -> str:
-    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"

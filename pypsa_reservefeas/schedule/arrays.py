@@ -1,12 +1,13 @@
 """A schedule as arrays that line up with a network's `Problem`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem import Fleet, Problem, read_problem
 from pypsa_reservefeas.problem.components import Injectors
@@ -16,7 +17,6 @@ from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.earlier_rows import started_from
 from pypsa_reservefeas.schedule.label_matching import (
-    check_network,
     earlier_rows,
     match_names,
     match_snapshots,
@@ -40,6 +40,11 @@ class Holding:
     held: dict[str, Array]  # by product
 
     @property
+    def offering(self) -> Array:
+        """Which members the products' offers are for."""
+        return self.assets.is_unit if isinstance(self.assets, Fleet) else self.assets.provider
+
+    @property
     def switches(self) -> tuple[Array, Array]:
         """Return the starts and the stops."""
         before = self.assets.was_on if isinstance(self.assets, Fleet) else True
@@ -49,13 +54,15 @@ class Holding:
 
 @dataclass(frozen=True)
 class Plan:
+    """A fixed first stage, with the problem that it is for."""
+
     problem: Problem
     dispatch: Array  # of every generator
     holdings: tuple[Holding, ...]  # generators, links, storage units, stores
     unscheduled: pd.Index  # generators that hold no reserve and that the schedule leaves out
     shortfall: dict[str, Array]  # MW that the schedule says it leaves open, by product
     notes: tuple[str, ...]
-    shed: Array = field(default_factory=lambda: np.zeros(1))  # MW that it says it sheds, by snapshot
+    shed: Array  # MW that it says it sheds, by snapshot
 
     def held(self, product: str) -> Array:
         """Return all that is held of a product, as (1, snapshot, 1)."""
@@ -69,7 +76,7 @@ def read_plan(
 
     With `as_split`, products that the schedule doesn't tell apart become one.
     """
-    check_network(n)
+    checks.network(n)
     if not isinstance(schedule, Schedule):
         raise InputError(
             f"The schedule is a {type(schedule).__name__}. Give a Schedule, such as Schedule.from_network(n)."
@@ -162,12 +169,9 @@ def _holding(
         key = f"reserve_{direction}"
         given = match_names(n, key, getattr(schedule, key).iloc[rows], assets) if c == "Generator" else None
         if len(products) == 1:  # the product is the whole, whatever the schedule calls it
-            if given is not None:
-                total = (
-                    given
-                    if products[0].option.spinning
-                    else np.where(on < 0.5, np.maximum(total, given), given)
-                )
+            if given is not None:  # the spinning reserve, which leaves out what a unit holds while off
+                waiting = (on < 0.5) & (not products[0].option.spinning)
+                total = np.where(waiting, np.maximum(total, given), given)
             held[products[0].name] = total
         else:
             held |= {product.name: listed.get(product.name, nothing) for product in products}

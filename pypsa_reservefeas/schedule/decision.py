@@ -15,7 +15,7 @@ from pypsa_reservefeas.schedule.solved_network import network_fields
 from pypsa_reservefeas.schedule.unserved_energy import figure
 
 _BY_GENERATOR = ("status", "reserve_up", "reserve_down")
-BY_SNAPSHOT = (*_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh", "overload")
+FRAMES = ("dispatch", *_BY_GENERATOR, "held", "link_status", "shortfall", "expected_mwh", "overload")
 _ASSET = ["component", "name"]
 
 
@@ -72,7 +72,7 @@ class Schedule:
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispatch", _numbers("dispatch", self.dispatch, None))
         absent = set(self.unstated)
-        for key in BY_SNAPSHOT:
+        for key in FRAMES[1:]:
             frame = _numbers(key, getattr(self, key), self.dispatch.index)
             if key.startswith("reserve") and frame.columns.empty:
                 frame = self.status * 0.0
@@ -124,7 +124,7 @@ class Schedule:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return each table that isn't empty, by name."""
-        frames = {key: getattr(self, key) for key in ("dispatch", *BY_SNAPSHOT)}
+        frames = {key: getattr(self, key) for key in FRAMES}
         frames |= {"costs": self.costs.to_frame("cost"), "capacity": self.capacity.to_frame("capacity")}
         return {key: frame for key, frame in frames.items() if not frame.empty}
 
@@ -138,9 +138,9 @@ class Schedule:
         facts["committed"] = f"{self.status.to_numpy().sum():g} unit-snapshots"
         up, down = (reserve_held(self, direction).sum(axis=1).mean() for direction in ("up", "down"))
         facts["mean reserve"] = f"{up:,.1f} MW up, {down:,.1f} MW down"
-        return facts | self._bad_news()
+        return facts | self._losses()
 
-    def _bad_news(self) -> dict[str, str]:
+    def _losses(self) -> dict[str, str]:
         totals = self.expected_mwh.sum()
         labels = {"shed": "load shed", "spilled": "spilled", "curtailed": "curtailed", "overload": "overload"}
         news = {label: f"{figure(totals[kind])} MWh" for kind, label in labels.items() if totals.get(kind)}
@@ -156,6 +156,11 @@ class Schedule:
 
     def _repr_html_(self) -> str:
         return pd.Series(self._facts()).to_frame("Schedule").to_html()
+
+
+def rows_of(schedule: Schedule, rows: np.ndarray | slice) -> dict[str, Any]:
+    """Return these rows of each frame, by the name of its field."""
+    return {key: getattr(schedule, key).iloc[rows] for key in FRAMES}
 
 
 def reserve_held(schedule: Schedule, direction: str) -> pd.DataFrame:

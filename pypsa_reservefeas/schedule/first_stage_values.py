@@ -7,10 +7,10 @@ import pandas as pd
 
 from pypsa_reservefeas.formulation import Program
 from pypsa_reservefeas.formulation.implied_values import settle
-from pypsa_reservefeas.problem import Fleet, Product
+from pypsa_reservefeas.problem import Product
 from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.schedule.arrays import Holding, Plan
+from pypsa_reservefeas.schedule.arrays import Plan
 
 Block = tuple[str, pd.Index | None, Array]  # a variable, the cube's names if not its own, and the cube
 
@@ -38,29 +38,20 @@ def _blocks(plan: Plan, reserves: bool) -> Iterator[Block]:
     problem = plan.problem
     yield "Generator-p_scheduled", None, plan.dispatch
     for holding in plan.holdings:
-        if isinstance(holding.assets, Fleet):
-            yield from _commitment(holding, holding.assets)
+        c, names = holding.assets.component, holding.assets.names
+        start, stop = holding.switches
+        yield f"{c}-status", names, holding.on
+        yield f"{c}-start_up", names, start
+        yield f"{c}-shut_down", names, stop
         if reserves:
-            yield from _reserves(holding)
+            yield f"{c}-reserve_up", names, holding.up
+            yield f"{c}-reserve_down", names, holding.down
+            for name, held in holding.held.items():
+                yield f"{c}-held_{name}", names, held
+                yield f"{c}-offline_{name}", names, held * (holding.on < 0.5)
     for product in problem.products:
         missing = shortfall_steps(plan, product)[None]
         yield f"Reserve-shortfall_{product.name}", None, missing
         yield f"Reserve-cover_{product.name}", None, plan.held(product.name) + missing.sum(axis=2)[..., None]
     for assets in (problem.generators, problem.links, problem.storage, problem.stores, *problem.branches):
         yield f"{assets.component}-{NOMINAL[assets.component]}", assets.names, assets.size[None, None]
-
-
-def _commitment(holding: Holding, fleet: Fleet) -> Iterator[Block]:
-    c, (start, stop) = fleet.component, holding.switches
-    yield f"{c}-status", fleet.names, holding.on
-    yield f"{c}-start_up", fleet.names, start
-    yield f"{c}-shut_down", fleet.names, stop
-
-
-def _reserves(holding: Holding) -> Iterator[Block]:
-    c, names = holding.assets.component, holding.assets.names
-    yield f"{c}-reserve_up", names, holding.up
-    yield f"{c}-reserve_down", names, holding.down
-    for product, held in holding.held.items():
-        yield f"{c}-held_{product}", names, held
-        yield f"{c}-offline_{product}", names, held * (holding.on < 0.5)

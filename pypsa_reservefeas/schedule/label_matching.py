@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError, first_of, suggest
 from pypsa_reservefeas.io.table.dates import usual_step
 from pypsa_reservefeas.problem import Problem
@@ -14,17 +15,10 @@ from pypsa_reservefeas.problem.components import Assets, Sized
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.decision import BY_SNAPSHOT
+from pypsa_reservefeas.schedule.decision import rows_of
 
 AnySized = TypeVar("AnySized", bound=Sized)
 IDLE = 1e-6  # MW
-
-
-def check_network(n: object) -> None:
-    if not isinstance(n, pypsa.Network):
-        raise InputError(
-            f"The network is a {type(n).__name__}. Give a pypsa.Network; pypsa.Network(path) opens a file."
-        )
 
 
 def plain_rules(rules: Rules | None, schedule: Schedule | None = None) -> Rules:
@@ -112,10 +106,7 @@ def covered(n: pypsa.Network, schedule: Schedule) -> Schedule:
     """Return the part of a schedule that concerns the network, under the network's labels."""
     window, rows = match_snapshots(n, schedule)
     whole = without_columns(schedule, spare_columns(n, schedule.dispatch.iloc[rows]))
-    frames: dict[str, Any] = {
-        key: getattr(whole, key).iloc[rows].set_axis(window) for key in ("dispatch", *BY_SNAPSHOT)
-    }
-    return replace(whole, **frames)
+    return replace(whole, **{key: frame.set_axis(window) for key, frame in rows_of(whole, rows).items()})
 
 
 def without_columns(schedule: Schedule, names: pd.Index) -> Schedule:
@@ -166,7 +157,7 @@ def with_capacity(problem: Problem, capacity: pd.Series) -> Problem:
 
 def check_same_system(n: pypsa.Network, other: pypsa.Network) -> None:
     """Refuse, before any solve, test scenarios that a schedule for `n` wouldn't fit."""
-    check_network(other)
+    checks.network(other)
     if len(other.snapshots) != len(n.snapshots) and not n.snapshots.isin(other.snapshots).all():
         raise InputError(
             f"The test network has {len(other.snapshots)} snapshots, and the network {len(n.snapshots)}. "

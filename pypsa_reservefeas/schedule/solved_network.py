@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError, first_of
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.components import NOMINAL
@@ -74,10 +75,7 @@ def _checksum(status: pd.DataFrame | None) -> int:
 
 
 def network_fields(n: pypsa.Network) -> dict[str, Any]:
-    if not isinstance(n, pypsa.Network):
-        raise InputError(
-            f"Expected a pypsa.Network, not {type(n).__name__}. Open it with pypsa.Network(path)."
-        )
+    checks.network(n)
     record = stored_record(n)
     if not holds_results(n):
         raise InputError("The network holds no solution. Solve it with n.optimize(), or use rf.solve(n).")

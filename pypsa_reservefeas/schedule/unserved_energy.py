@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pypsa_reservefeas.formulation import Program
+from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.carriers import renewable_plants
 from pypsa_reservefeas.problem.cubes import Array, times
 
 logger = logging.getLogger(__name__)
 NOISE = 1e-5  # MW
-_WARNINGS = {"shed": "Load is shed", "spilled": "Power is spilled"}
+WARNINGS = {"shed": "Load is shed", "spilled": "Power is spilled"}
 _OVERLOADS = ("Line-overload", "Transformer-overload", "Interface-overload")
 
 
@@ -22,18 +23,9 @@ def expected_mwh(
     problem = program.problem
     hours = problem.hours[0, :, 0]
 
-    def total(name: str) -> Array:
-        block = program.variables.get(name)
-        return np.zeros((len(values), len(hours))) if block is None else values[:, block.cols].sum(axis=2)
-
-    power = {
-        "shed": total("Load-shed"),
-        "spilled": total("Bus-spill") + total("StorageUnit-spill"),
-        "curtailed": _curtailed(program, values),
-    }
-    energy = {kind: np.where(mw > NOISE, mw, 0.0) * hours for kind, mw in power.items()}
-    for kind in _WARNINGS:
-        warn_of(kind, energy[kind], problem.probability, problem.snapshots)
+    power = losses(program, values, _curtailed(program, values))
+    warn_of_losses(power, problem, problem.probability)
+    energy = {kind: mw * hours for kind, mw in (_warned(power) | {"curtailed": power["curtailed"]}).items()}
     for product, mw in shortfall.items():
         warn_of_shortfall(str(product), mw, hours)
     expected = {kind: problem.probability @ mwh for kind, mwh in energy.items()}
@@ -43,6 +35,27 @@ def expected_mwh(
         expected["overload"] = overload.to_numpy().sum(axis=1) * hours
         warn_of_overload(overload, hours)
     return pd.DataFrame(expected, problem.snapshots)
+
+
+def values_of(program: Program, name: str, values: Array) -> Array:
+    """Return a variable's values as (scenario, snapshot, name), with no names if the program lacks it."""
+    block = program.variables.get(name)
+    return values[:, block.cols] if block else np.zeros((len(values), len(program.problem.snapshots), 0))
+
+
+def losses(program: Program, values: Array, curtailed: Array) -> dict[str, Array]:
+    """Return MW by scenario and snapshot. A surplus at a bus is spilled; inflow let pass is overflow."""
+    amounts = {
+        "shed": values_of(program, "Load-shed", values),
+        "curtailed": curtailed,
+        "spilled": values_of(program, "Bus-spill", values),
+        "overflow": values_of(program, "StorageUnit-spill", values),
+    }
+    return {kind: np.where((mw := x.sum(axis=2)) > NOISE, mw, 0.0) for kind, x in amounts.items()}
+
+
+def _warned(power: dict[str, Array]) -> dict[str, Array]:
+    return {"shed": power["shed"], "spilled": power["spilled"] + power["overflow"]}
 
 
 def overloads(program: Program, values: Array) -> tuple[list[str], Array]:
@@ -66,19 +79,21 @@ def warn_of_overload(overload: pd.DataFrame, hours: Array) -> None:
         logger.warning(message, len(mwh), figure(mwh.sum()), mwh.idxmax())
 
 
-def warn_of(kind: str, mwh: Array, probability: Array, snapshots: pd.Index) -> None:
-    """Warn of energy that is "shed" or "spilled", given as (scenario, snapshot)."""
-    by_snapshot, by_scenario = probability @ mwh, mwh.sum(axis=1)[probability > 0]
-    if not by_snapshot.any():
-        return
-    spread = ""
-    if len(by_scenario) > 1:
-        spread = (
-            f" on average, in {np.count_nonzero(by_scenario)} of {len(by_scenario)} scenarios "
-            f"and {figure(by_scenario.max())} MWh in the worst"
-        )
-    amount, worst = figure(by_snapshot.sum()), snapshots[by_snapshot.argmax()]
-    logger.warning("%s: %s MWh%s, most of all at %s.", _WARNINGS[kind], amount, spread, worst)
+def warn_of_losses(power: dict[str, Array], problem: Problem, probability: Array) -> None:
+    """Warn of the `losses` that are shed, and of those that are spilled or overflow."""
+    for kind, mw in _warned(power).items():
+        mwh = mw * problem.hours[0, :, 0]
+        by_snapshot, by_scenario = probability @ mwh, mwh.sum(axis=1)[probability > 0]
+        if not by_snapshot.any():
+            continue
+        spread = ""
+        if len(by_scenario) > 1:
+            spread = (
+                f" on average, in {np.count_nonzero(by_scenario)} of {len(by_scenario)} scenarios "
+                f"and {figure(by_scenario.max())} MWh in the worst"
+            )
+        amount, worst = figure(by_snapshot.sum()), problem.snapshots[by_snapshot.argmax()]
+        logger.warning("%s: %s MWh%s, most of all at %s.", WARNINGS[kind], amount, spread, worst)
 
 
 def warn_of_shortfall(product: str, mw: pd.Series, hours: Array) -> None:
@@ -93,7 +108,7 @@ def figure(amount: float) -> str:
 
 
 def _curtailed(program: Program, values: Array) -> Array:
-    """Return the MW that wind and solar plants could have given and did not."""
+    """Return the MW that each wind and solar plant could have given and did not."""
     fleet = program.problem.generators
     size = fleet.size.astype(float)
     if chosen := program.variables.get("Generator-p_nom"):
@@ -101,4 +116,4 @@ def _curtailed(program: Program, values: Array) -> Array:
     renewable = renewable_plants(fleet) & np.isfinite(size)
     plants = fleet.take(renewable)
     output = program.derived["Generator-p"][1].take(renewable).value(values)
-    return (plants.gain * (times(plants.max_pu, size[renewable]) - output)).sum(axis=2)
+    return plants.gain * (times(plants.max_pu, size[renewable]) - output)

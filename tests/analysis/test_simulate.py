@@ -1,3 +1,4 @@
+import gc
 import logging
 import runpy
 import sys
@@ -263,6 +264,24 @@ def test_a_run_resumes_and_never_takes_another_studys_days(case, tmp_path):
     (tmp_path / "day-001.nc").write_bytes(b"cut")
     with pytest.raises(rf.InputError, match="damaged"):
         rf.simulate(n, real, (rules, commit), outages=OUTAGES, folder=tmp_path)
+
+
+def test_a_saved_day_leaves_no_tables_in_memory(tmp_path):
+    n = system(72, unit={"marginal_cost": 10})
+    real = finer(n, 60)
+
+    def growth(folder):
+        """Return by how many cells the live tables grow from the end of the second day to the third's."""
+        cells = []
+
+        def count(done, total):
+            gc.collect()
+            cells.append(sum(x.size for x in gc.get_objects() if type(x) is pd.DataFrame))
+
+        rf.simulate(n, real, NO_RESERVE, horizon=24, folder=folder, progress=count)
+        return cells[2] - cells[1]
+
+    assert growth(tmp_path) <= 0 < growth(None)
 
 
 def test_drawn_outages_keep_their_rate_and_do_not_depend_on_the_length():

@@ -1,5 +1,11 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 import pytest
 
+from pypsa_reservefeas.analysis import Simulation
+from pypsa_reservefeas.report import html
 from pypsa_reservefeas.report.pages.simulate_page import simulate_page
 from tests.analysis.test_simulate import finer, simulate, system, trip
 
@@ -49,3 +55,31 @@ def test_shedding_without_an_event_is_worse_than_a_trip_that_was_covered():
     run = simulate(n, real, outages=trip("cheap", "01:00", hours=1))
     story = next(s.text for s in simulate_page("", n, run, run.check()).sections if "worst" in s.title)
     assert story.startswith("From 2030-01-01 03:10 to 2030-01-01 03:50, up to 30 MW were not served.")
+
+
+def repeated(run, days):
+    """Return a short run of five-minute steps as if it had gone on for days, with noise on every figure."""
+    (record,), random = run._records, np.random.default_rng(0)
+    steps = pd.date_range(record.steps[0], periods=288 * days, freq="5min")
+    tables = {
+        key: table.iloc[np.arange(len(steps)) % len(table)].set_axis(steps)
+        for key, table in record.kept[0].items()
+    }
+    tables = {key: table.mul(random.uniform(1, 1.01, len(steps)), axis=0) for key, table in tables.items()}
+    return Simulation(run._run, [replace(record, steps=steps, kept=(tables, record.kept[1]))])
+
+
+def test_the_page_of_a_large_fleet_stays_under_15_mb_however_long_the_run():
+    n = system(2, load=9500)
+    carriers = [f"fuel {k % 20}" for k in range(1000)]
+    n.add("Generator", range(1000), bus="bus", p_nom=10, carrier=carriers, marginal_cost=np.arange(1000.0))
+    run = simulate(n, finer(n, 5))
+    week, month = (
+        len(
+            html.render(
+                simulate_page("", n, repeated(run, days), run.check()), html.Recipe("", "", {})
+            ).encode()
+        )
+        for days in (7, 28)
+    )
+    assert month < 1.02 * week < 15e6

@@ -6,7 +6,8 @@ import pytest
 from rich.console import Console
 
 from pypsa_reservefeas.report import terminal
-from pypsa_reservefeas.report.page import Fact, Page, Section, Table, amount, percent
+from pypsa_reservefeas.report.formats import amount, percent
+from pypsa_reservefeas.report.page import Fact, Page, Section, Table
 from pypsa_reservefeas.report.pages.sections import RulesCost
 from tests.report import grid
 

@@ -45,11 +45,17 @@ def test_the_evaluation_warns_too(caplog):
     assert "Load is shed: 2.5 MWh" in warnings(caplog)[0]
 
 
-def test_spilled_inflow(caplog):
-    schedule = solve(network(plant("g", 10), battery(10, inflow=[45]), load(5)), reserves=[])
-    assert schedule.expected_mwh["spilled"].item() >= 30 - 1e-6
-    assert "Power is spilled" in warnings(caplog)[0]
+def test_spilled_inflow_is_the_same_in_the_evaluation(caplog):
+    """Of 45 MWh, 5 serve the load and 10 fill the storage."""
+    n = network(plant("g", 10), battery(10, inflow=[45], spill_cost=1), load(5))
+    schedule = solve(n, reserves=[])
+    assert schedule.expected_mwh["spilled"].item() == exactly(30)
     assert "spilled" in repr(schedule)
+    tried = rf.evaluate(n, schedule, progress=False)
+    assert (tried.scenarios["overflow_mwh"].item(), tried.overgeneration_mwh) == exactly((30, 0))
+    solved, evaluated = warnings(caplog)
+    assert solved == evaluated
+    assert solved.startswith("Power is spilled: 30.0 MWh")
 
 
 def test_good_news_is_quiet(caplog):

@@ -114,15 +114,15 @@ class Audit(Result):
             raise InputError(
                 f"{name!r} is not a committable or reserve-holding generator. {suggest(name, units)}"
             )
-        raised, lowered = unit.moves(holding.up, holding.down)
+        raised, lowered = unit.calls.moves(holding.up, holding.down)
         ramped = unit.ramped.any(axis=0) & (unit.on > 0)
         columns = {
             "status": unit.on,
             "dispatch": p,
             "reserve_up": holding.up,
             "reserve_down": holding.down,
-            "range_min": np.where(unit.out, -np.inf, unit.gmin).max(axis=0, keepdims=True) * unit.on,
-            "range_max": np.where(unit.out, np.inf, unit.gmax).min(axis=0, keepdims=True) * unit.on,
+            "range_min": unit.narrowest[0] * unit.on,
+            "range_max": unit.narrowest[1] * unit.on,
             "ramp_min": np.where(ramped, lagged(p + raised, 1, unit.high_before) - unit.fall, np.nan),
             "ramp_max": np.where(ramped, lagged(p - lowered, 1, unit.low_before) + unit.rise, np.nan),
         }
@@ -174,6 +174,3 @@ class Audit(Result):
             ["count", "excess_mw", "name", "snapshot"]
         ]
         return worst.rename(columns={"excess_mw": "worst MW"}).rename_axis(None)
-
-    def _remarks(self) -> tuple[str, ...]:
-        return self.notes

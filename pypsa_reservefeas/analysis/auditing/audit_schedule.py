@@ -1,6 +1,6 @@
 """The audit from end to end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -18,7 +18,7 @@ from pypsa_reservefeas.analysis.auditing.reserve_room import with_room_held
 from pypsa_reservefeas.analysis.auditing.scenario_checks import check_solution
 from pypsa_reservefeas.analysis.auditing.scheduled_balance import check_scheduled_balance, why_unbalanced
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution, find_solution
-from pypsa_reservefeas.analysis.auditing.stranded_reserve import Grid
+from pypsa_reservefeas.analysis.auditing.stranded_reserve import BranchFlows
 from pypsa_reservefeas.analysis.auditing.undeliverable import undeliverable_table, withdrawn
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
@@ -49,7 +49,7 @@ def audit(
     plan = read_plan(n, schedule, rules)
     problem = plan.problem
     solution, why_not = find_solution(n, plan)
-    grid = Grid(plan, solution)
+    grid = BranchFlows(plan, solution)
     losses = [
         withdrawn(problem, holding, limits_of(plan, holding, solution, redispatched=False), tolerance)
         for holding in plan.holdings
@@ -59,11 +59,11 @@ def audit(
         product.name: day_ahead_checks.requirement(held, product, solution) for product in problem.products
     }
     missing = {name: needed[name] - held.held(name)[0, :, 0] for name in needed}
-    excesses = [_excesses(plan, solution, grid)]
+    excesses: list[Iterable[Excess]] = [_excesses(plan, solution, grid)]
     excesses += [day_ahead_checks.check_requirement(held, product, solution) for product in problem.products]
     unbalanced = "" if solution else why_unbalanced(n, plan, schedule)
     if not solution and not unbalanced:
-        excesses.append(iter([check_scheduled_balance(plan, tolerance)]))
+        excesses.append([check_scheduled_balance(plan, tolerance)])
     shortfall = pd.DataFrame(missing, problem.snapshots, dtype=float)
     broken, overloads = violations(problem, chain(*excesses), tolerance)
     return Audit(
@@ -84,7 +84,7 @@ def audit(
     )
 
 
-def _excesses(plan: Plan, solution: Solution | None, grid: Grid) -> Iterator[Excess]:
+def _excesses(plan: Plan, solution: Solution | None, grid: BranchFlows) -> Iterator[Excess]:
     for holding in plan.holdings[:2]:
         yield from day_ahead_checks.check_commitment(holding)
     for holding in plan.holdings:

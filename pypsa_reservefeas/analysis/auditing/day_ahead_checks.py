@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
+from pypsa_reservefeas.analysis.auditing.findings import Excess
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.analysis.auditing.unit_limits import UnitLimits
 from pypsa_reservefeas.problem import Fleet, Product
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
 
@@ -31,12 +31,12 @@ def check_plants(plan: Plan, solution: Solution | None) -> Iterator[Excess]:
     """Eq. (18) to (21), for the generators that hold no reserve."""
     fleet = plan.problem.generators
     up, down = solution.redispatch if solution else (0.0, 0.0)
-    available = mw(fleet.max_pu, fleet.size)
+    available = times(fleet.max_pu, fleet.size)
     if plan.problem.rules.firm_renewables:
         above = plan.dispatch + up - available
     else:
         above = plan.dispatch - available.max(axis=0, keepdims=True)
-    below = mw(fleet.min_pu.min(axis=0, keepdims=True).clip(max=0), fleet.size) - (plan.dispatch - down)
+    below = times(fleet.min_pu.min(axis=0, keepdims=True).clip(max=0), fleet.size) - (plan.dispatch - down)
     checked = ~fleet.is_unit & ~fleet.names.isin(plan.unscheduled)
     yield Excess("availability", "Generator", fleet.names, np.where(checked, np.maximum(above, below), 0))
 
@@ -47,7 +47,7 @@ def check_holdings(plan: Plan, holding: Holding) -> Iterator[Excess]:
     c, names = assets.component, assets.names
     for reserve in (holding.up, holding.down, *holding.held.values()):
         yield Excess("negative", c, names, -reserve)
-    offering = assets.is_unit if isinstance(assets, Fleet) else assets.provider
+    offering = holding.offering
     for product in products:
         yield Excess(
             "provider", c, names[offering], holding.held[product.name][..., offering] - product.offers[c].cap

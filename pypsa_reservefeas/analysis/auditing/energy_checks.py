@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
+from pypsa_reservefeas.analysis.auditing.findings import Excess
 from pypsa_reservefeas.analysis.auditing.reserve_limits import Calls, Limit, Term, pending, reserves_of
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.problem import Problem, Storage, Stores
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.schedule.arrays import Plan
 
 
@@ -41,17 +41,17 @@ def energy_room(problem: Problem, s: Storage | Stores, solution: Solution | None
 def _level_range(s: Storage | Stores) -> tuple[Array, Array]:
     size = s.size_max
     if isinstance(s, Storage):
-        return np.zeros((1, 1, 1)), mw(s.max_hours * s.scale, size)
-    return mw(s.min_pu, size), mw(s.max_pu, size)
+        return np.zeros((1, 1, 1)), times(s.max_hours * s.scale, size)
+    return times(s.min_pu, size), times(s.max_pu, size)
 
 
 def _fullest(problem: Problem, s: Storage | Stores) -> Array:
     """Return the level if all that could charge it did so from the start, and nothing were lost."""
     if isinstance(s, Storage):
-        charge = mw(-s.min_pu * s.efficiency_store, s.size).clip(min=0) + s.inflow.clip(min=0)
+        charge = times(-s.min_pu * s.efficiency_store, s.size).clip(min=0) + s.inflow.clip(min=0)
     else:
         charge = _most_fed(problem, s) / np.abs(s.gain)
-    level = s.initial.clip(min=0) + np.cumsum(mw(charge, problem.storage_hours), axis=1)
+    level = s.initial.clip(min=0) + np.cumsum(times(charge, problem.storage_hours), axis=1)
     return np.where(s.cyclic, np.inf, level)
 
 
@@ -60,7 +60,7 @@ def _most_fed(problem: Problem, s: Stores) -> Array:
     links, fleet, island = problem.links, problem.generators, problem.island
     feeds = [(fleet.bus, fleet.gain, fleet), *((bus, gain, links) for bus, gain in problem.link_ports)]
     sources = [(problem.loads.bus, -problem.loads.demand)]
-    sources += [(bus, mw(np.maximum(g * a.max_pu, g * a.min_pu), a.size_max)) for bus, g, a in feeds]
+    sources += [(bus, times(np.maximum(g * a.max_pu, g * a.min_pu), a.size_max)) for bus, g, a in feeds]
     fed = np.zeros((1, 1, len(s)))
     for bus, power in sources:
         fed = fed + power.clip(0, 1e30) @ (island[bus, None] == island[s.bus])
@@ -82,7 +82,7 @@ def storage_limits(problem: Problem, s: Storage | Stores, solution: Solution | N
         yield Limit("energy_up", "consecutive", drawn + absorbed, top - bottom)
     if not isinstance(s, Storage):
         return
-    least, most = mw(s.min_pu, s.size), mw(s.max_pu, s.size)
+    least, most = times(s.min_pu, s.size), times(s.max_pu, s.size)
     if solution:
         output = solution.result("StorageUnit", "p")
         yield Limit("range_up", "range", calls.raising(0), most - output)
@@ -110,9 +110,9 @@ def supplies_left(plan: Plan, solution: Solution | None) -> Iterator[tuple[Array
     if not supplies:
         return
     if (output := known_output(plan, solution)) is None:
-        output = mw(fleet.min_pu * plan.holdings[0].on * ~fleet.out, fleet.size)
+        output = times(fleet.min_pu * plan.holdings[0].on * ~fleet.out, fleet.size)
     spent = np.cumsum(problem.generator_hours * output, axis=1) + pending(problem, fleet, "drawn")
-    consumed = mw(problem.generator_hours * (-fleet.min_pu).clip(min=0), fleet.size)
+    consumed = times(problem.generator_hours * (-fleet.min_pu).clip(min=0), fleet.size)
     won_back = np.zeros(consumed.shape)
     won_back[:, :-1] = np.cumsum(consumed[:, :0:-1], axis=1)[:, ::-1]
     for members, limit in supplies:

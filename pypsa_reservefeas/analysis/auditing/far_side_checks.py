@@ -12,13 +12,12 @@ from pypsa_reservefeas.analysis.auditing.energy_checks import (
     energy_room,
     supplies_left,
 )
-from pypsa_reservefeas.analysis.auditing.findings import mw
-from pypsa_reservefeas.analysis.auditing.reserve_limits import KINDS, Calls, Limit, reserves_of
+from pypsa_reservefeas.analysis.auditing.reserve_limits import KINDS, Calls, Limit, at_bus, reserves_of
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import NOISE, solve_lp
 from pypsa_reservefeas.problem import Fleet, Storage, Stores
 from pypsa_reservefeas.problem.components import Injectors
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.far_sides import FarSides, far_sides
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
@@ -40,7 +39,7 @@ def far_side_limits(plan: Plan, solution: Solution | None, *, with_room: bool) -
         return
     answers, links = list(_answers(plan, solution, sides)), problem.links.take(sides.callers)
     held = np.concatenate([reserves_of(holding)[kind][..., sides.callers].clip(min=0) for kind in KINDS])
-    span = mw(np.abs(links.gain) * (links.max_pu.clip(min=0) - links.min_pu.clip(max=0)), links.size).max(
+    span = times(np.abs(links.gain) * (links.max_pu.clip(min=0) - links.min_pu.clip(max=0)), links.size).max(
         axis=0
     )
     room = np.full((len(KINDS), len(problem.probability), *holding.on.shape[1:]), np.inf)
@@ -54,7 +53,7 @@ def far_side_limits(plan: Plan, solution: Solution | None, *, with_room: bool) -
         room[:, s][..., sides.callers] = np.where(kept < held - NOISE, kept, np.maximum(held, more))
     for kind, most in zip(KINDS, room, strict=True):
         rule = "energy_down" if kind == "down" else "energy_up"
-        yield Limit(rule, "consecutive", [(kind, 0, np.ones((1, 1, 1)))], most)
+        yield Limit(rule, "consecutive", at_bus(kind, 0), most)
 
 
 def _answers(plan: Plan, solution: Solution | None, sides: FarSides) -> Iterator[Answers]:
@@ -88,7 +87,7 @@ def _power_room(assets: Injectors, holding: Holding, solution: Solution | None) 
     if isinstance(assets, Stores):
         return (np.full((1, 1, len(assets)), np.inf),) * 2
     running = holding.on * ~assets.out if isinstance(assets, Fleet) else 1.0
-    least, most = (mw(limit * running, assets.size) for limit in (assets.min_pu, assets.max_pu))
+    least, most = (times(limit * running, assets.size) for limit in (assets.min_pu, assets.max_pu))
     lowest, highest = least, most
     if solution:
         lowest = highest = solution.result(assets.component, "p0" if assets.component == "Link" else "p")

@@ -87,8 +87,3 @@ def lagged(cube: Array, steps: int, before: Array | float = 0.0) -> Array:
     moved[:] = before
     moved[:, steps:] = cube[:, : max(cube.shape[1] - steps, 0)]
     return moved
-
-
-def mw(per_unit: Array, size: Array) -> Array:
-    """Multiply, with 0 times an infinite factor as 0."""
-    return np.where(size == 0, 0.0, per_unit) * np.where(per_unit == 0, 0.0, size)

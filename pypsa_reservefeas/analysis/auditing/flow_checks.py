@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
+from pypsa_reservefeas.analysis.auditing.findings import Excess
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 
 DETOUR = 1e-4  # with less than this share of a transfer taking another way, dividing by it loses digits
@@ -15,12 +15,11 @@ DETOUR = 1e-4  # with less than this share of a transfer taking another way, div
 
 def check_flows(solution: Solution) -> Iterator[Excess]:
     problem = solution.plan.problem
-    flow = joined([solution.result(branches.component, "p0") for branches in problem.branches])
-    normal = joined([mw(branches.max_pu, branches.size) for branches in problem.branches])
-    yield from by_component(problem, "line_limit", np.abs(flow) - normal)
+    flow = solved_flows(solution)
+    yield from by_component(problem, "line_limit", np.abs(flow) - ratings(problem, "max_pu"))
     if len(problem.outages):
-        emergency = joined([mw(branches.emergency_pu, branches.size) for branches in problem.branches])
-        yield from by_component(problem, "line_outage", _after_outages(problem, flow, emergency))
+        excess = _after_outages(problem, flow, ratings(problem, "emergency_pu"))
+        yield from by_component(problem, "line_outage", excess)
     if (interfaces := problem.interfaces) is not None:
         across = flow @ interfaces.on_branches + solution.result("Link", "p0") @ interfaces.on_links
         excess = np.maximum(across - interfaces.upper, interfaces.lower - across)
@@ -33,7 +32,15 @@ def by_component(problem: Problem, rule: str, excess: Array) -> Iterator[Excess]
         yield Excess(rule, branches.component, branches.names, part, bool(problem.rules.overload_cost))
 
 
-def joined(cubes: list[Array]) -> Array:
+def solved_flows(solution: Solution) -> Array:
+    return _joined([solution.result(part.component, "p0") for part in solution.plan.problem.branches])
+
+
+def ratings(problem: Problem, per_unit: str) -> Array:
+    return _joined([times(getattr(part, per_unit), part.size) for part in problem.branches])
+
+
+def _joined(cubes: list[Array]) -> Array:
     front = np.broadcast_shapes(*(cube.shape[:2] for cube in cubes))
     return np.concatenate([np.broadcast_to(cube, (*front, cube.shape[2])) for cube in cubes], axis=2)
 

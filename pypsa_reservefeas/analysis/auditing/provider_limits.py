@@ -6,11 +6,11 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.auditing.energy_checks import storage_limits, supply_limits
 from pypsa_reservefeas.analysis.auditing.far_side_checks import far_side_limits
-from pypsa_reservefeas.analysis.auditing.findings import mw
-from pypsa_reservefeas.analysis.auditing.reserve_limits import Calls, Limit, pending
+from pypsa_reservefeas.analysis.auditing.reserve_limits import Calls, Limit, at_bus, pending
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.analysis.auditing.unit_limits import UnitLimits
 from pypsa_reservefeas.problem import Fleet, Problem, Storage, Stores
+from pypsa_reservefeas.problem.cubes import times
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
 
@@ -19,11 +19,8 @@ def limits_of(plan: Plan, holding: Holding, solution: Solution | None, *, redisp
     problem, assets = plan.problem, holding.assets
     if not len(assets):
         return []
-    able = assets.provider
-    barred = [
-        Limit("provider", "range", [(kind, 0, np.ones((1, 1, 1)))], np.where(able, np.inf, 0.0)[None, None])
-        for kind in ("up", "down")
-    ]
+    unless_barred = np.where(assets.provider, np.inf, 0.0)[None, None]
+    barred = [Limit("provider", "range", at_bus(kind, 0), unless_barred) for kind in ("up", "down")]
     if isinstance(assets, Storage | Stores):
         return [*barred, *storage_limits(problem, assets, solution)]
     assert isinstance(assets, Fleet)
@@ -54,7 +51,7 @@ def _response(problem: Problem, holding: Holding, fleet: Fleet) -> Iterator[Limi
     """Whatever is due within a time beyond the ramp over that time comes off the unit's reserve."""
     ramps = Calls(fleet.gain).swapped(fleet.ramp_up, fleet.ramp_down)
     for kind, own_ramp in zip(("up", "down"), ramps, strict=True):
-        ramp = mw(own_ramp, np.abs(fleet.gain) * fleet.size)
+        ramp = times(own_ramp, np.abs(fleet.gain) * fleet.size)
         with np.errstate(divide="ignore", invalid="ignore"):
             per_minute = np.nan_to_num(ramp / (60 * problem.hours), nan=np.inf, posinf=np.inf)
         timed = [
@@ -62,10 +59,5 @@ def _response(problem: Problem, holding: Holding, fleet: Fleet) -> Iterator[Limi
         ]
         for within in {minutes for _, minutes in timed} - {np.inf}:
             due = sum(holding.held[name] for name, minutes in timed if minutes <= within)
-            room = getattr(holding, kind) - due + within * mw(per_minute, holding.on)
-            yield Limit(
-                "response",
-                "response",
-                [(kind, 0, np.ones((1, 1, 1)))],
-                np.where(holding.on >= 0.5, room, np.inf),
-            )
+            room = getattr(holding, kind) - due + within * times(per_minute, holding.on)
+            yield Limit("response", "response", at_bus(kind, 0), np.where(holding.on >= 0.5, room, np.inf))

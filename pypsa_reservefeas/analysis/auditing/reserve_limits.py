@@ -45,6 +45,11 @@ class Limit:
         return matrix
 
 
+def at_bus(kind: str, *lags: int) -> list[Term]:
+    """Return the terms of one kind of reserve, counted in MW at the bus."""
+    return [(kind, lag, np.ones((1, 1, 1))) for lag in lags]
+
+
 def reserves_of(holding: Holding) -> dict[str, Array]:
     return {kind: getattr(holding, kind) for kind in KINDS}
 

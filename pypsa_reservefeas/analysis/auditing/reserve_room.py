@@ -16,7 +16,7 @@ from pypsa_reservefeas.analysis.auditing.provider_limits import limits_of
 from pypsa_reservefeas.analysis.auditing.reserve_limits import KINDS, reserves_of
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import solve_lp
-from pypsa_reservefeas.problem import Fleet, Product
+from pypsa_reservefeas.problem import Product
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule.arrays import Holding, Plan
 
@@ -77,7 +77,7 @@ def _limits(
     limits = [x for x in limits_of(plan, holding, solution, redispatched=False) if x.cause != "response"]
     limits = [replace(limit, room=limit.room - limit.used(stated)) for limit in limits]
     alone, off = most_alone(limits, holding.on.shape), holding.on[0] < 0.5
-    offering = assets.is_unit if isinstance(assets, Fleet) else assets.provider
+    offering = holding.offering
     t, i = np.indices(off.shape)
     most, places = np.zeros(own.shape), np.zeros(own.shape, int)
     for k, product in enumerate(products):

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged, mw
+from pypsa_reservefeas.analysis.auditing.findings import Excess, lagged
 from pypsa_reservefeas.analysis.auditing.flow_checks import check_flows
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.problem import Fleet, Storage, Stores
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.problem.power_flow import PowerFlow
 
 
@@ -31,11 +31,11 @@ def _fleet(fleet: Fleet, output: Array, rule: str) -> Iterator[Excess]:
     """Units that are out stand still, and the others keep PyPSA's own limits."""
     c, names, plant = fleet.component, fleet.names, ~fleet.is_unit
     yield Excess("outage", c, names, np.abs(output) * fleet.out)
-    outside = np.maximum(output - mw(fleet.max_pu, fleet.size), mw(fleet.min_pu, fleet.size) - output)
+    outside = np.maximum(output - times(fleet.max_pu, fleet.size), times(fleet.min_pu, fleet.size) - output)
     yield Excess(rule, c, names, np.where(plant, outside, 0))
     change = output - lagged(output, 1, fleet.p_before)
     for step, limit in ((change, fleet.ramp_up), (-change, fleet.ramp_down)):
-        excess = np.nan_to_num(step - mw(limit * fleet.scale, fleet.size))
+        excess = np.nan_to_num(step - times(limit * fleet.scale, fleet.size))
         yield Excess("plant_ramp", c, names, excess * plant)
 
 

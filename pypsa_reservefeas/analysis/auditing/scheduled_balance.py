@@ -13,10 +13,10 @@ import pypsa
 from scipy import sparse
 from scipy.optimize import linprog
 
-from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
+from pypsa_reservefeas.analysis.auditing.findings import Excess
 from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.problem import Problem
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan
 
@@ -50,7 +50,7 @@ def check_scheduled_balance(plan: Plan, tolerance: float) -> Excess:
     feed(fleet.bus, lp.columns(*_output(plan)), fleet.gain[0])
     feed(problem.loads.bus, lp.columns(problem.loads.demand, problem.loads.demand), -1)
     links, on = problem.links, plan.holdings[1].on
-    flow = lp.columns(mw(mw(links.min_pu, links.size), on), mw(mw(links.max_pu, links.size), on))
+    flow = lp.columns(times(times(links.min_pu, links.size), on), times(times(links.max_pu, links.size), on))
     for bus, gain in problem.link_ports:
         feed(bus, flow, gain[0])
     for bus, columns, gain in _storage(lp, problem):
@@ -75,7 +75,7 @@ def check_scheduled_balance(plan: Plan, tolerance: float) -> Excess:
 def _output(plan: Plan) -> tuple[Array, Array]:
     """Return the least and the most that the schedule may mean each generator to give."""
     fleet = plan.problem.generators
-    least, most = mw(fleet.min_pu, fleet.size), mw(fleet.max_pu, fleet.size)
+    least, most = times(fleet.min_pu, fleet.size), times(fleet.max_pu, fleet.size)
     omitted, uncertain = fleet.names.isin(plan.unscheduled), ~fleet.is_unit & (most != most[:1]).any(axis=0)
     return (
         np.select([omitted, uncertain], [least, np.minimum(least, plan.dispatch)], plan.dispatch),
@@ -88,10 +88,12 @@ def _storage(lp: "_Program", problem: Problem) -> list[tuple[Array, Array, Array
     s, stores, hours = problem.storage, problem.stores, problem.storage_hours[0]
     nothing = np.zeros((1, 1, len(s)))
     given, taken = (
-        lp.columns(nothing, mw(s.max_pu, s.size)),
-        lp.columns(nothing, mw(-s.min_pu, s.size).clip(0)),
+        lp.columns(nothing, times(s.max_pu, s.size)),
+        lp.columns(nothing, times(-s.min_pu, s.size).clip(0)),
     )
-    energy = lp.level(nothing, mw(s.max_hours, s.size), (1 - s.standing_loss.min(axis=0)) ** hours, s.initial)
+    energy = lp.level(
+        nothing, times(s.max_hours, s.size), (1 - s.standing_loss.min(axis=0)) ** hours, s.initial
+    )
     lp.add(energy, given, -hours / s.efficiency_dispatch.max(axis=0).clip(1e-9))
     lp.add(energy, taken, hours * s.efficiency_store.max(axis=0))
     lp.add(energy, lp.columns(nothing, s.inflow.clip(0)), hours)
@@ -99,7 +101,7 @@ def _storage(lp: "_Program", problem: Problem) -> list[tuple[Array, Array, Array
     size = np.where(stores.extendable, stores.size_max, stores.size)
     output = lp.columns(np.full((1, 1, len(stores)), -np.inf), np.inf)
     kept = (1 - stores.standing_loss.min(axis=0)) ** hours
-    least, most = mw(stores.min_pu.clip(max=0), size), mw(stores.max_pu, size)
+    least, most = times(stores.min_pu.clip(max=0), size), times(stores.max_pu, size)
     lp.add(lp.level(least, most, kept, stores.initial), output, -hours)
     return [(s.bus, given, s.gain[0]), (s.bus, taken, -s.gain[0]), (stores.bus, output, stores.gain[0])]
 

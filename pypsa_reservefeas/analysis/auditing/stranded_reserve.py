@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_reservefeas.analysis.auditing.findings import Excess, mw
-from pypsa_reservefeas.analysis.auditing.flow_checks import by_component, joined
+from pypsa_reservefeas.analysis.auditing.findings import Excess
+from pypsa_reservefeas.analysis.auditing.flow_checks import by_component, ratings, solved_flows
 from pypsa_reservefeas.analysis.auditing.scenario_checks import at_buses
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import Solution
 from pypsa_reservefeas.analysis.auditing.undeliverable import NOISE, by_snapshot, solve_lp
@@ -16,16 +16,16 @@ from pypsa_reservefeas.problem.power_flow import PowerFlow
 from pypsa_reservefeas.schedule.arrays import Plan
 
 
-class Grid:
+class BranchFlows:
     """Lines and transformers together, with their flows in the solution or else under the schedule."""
 
     def __init__(self, plan: Plan, solution: Solution | None) -> None:
         self.plan, problem = plan, plan.problem
         self.laws = PowerFlow(problem.branches, problem.island)
         self.bus = np.concatenate([holding.assets.bus for holding in plan.holdings])
-        self.limit = joined([mw(branches.max_pu, branches.size) for branches in problem.branches])
+        self.limit = ratings(problem, "max_pu")
         if solution:
-            self.flow = joined([solution.result(branches.component, "p0") for branches in problem.branches])
+            self.flow = solved_flows(solution)
         else:
             fleet, everywhere = problem.generators, np.ones(len(problem.buses), bool)
             fed = at_buses(fleet.gain * plan.dispatch, fleet.bus, len(problem.buses))

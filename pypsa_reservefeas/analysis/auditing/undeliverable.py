@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pypsa_reservefeas.analysis.auditing.reserve_limits import CAUSES, KINDS, Limit, reserves_of
+from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.schedule.arrays import Holding
@@ -53,7 +54,7 @@ def solve_lp(price: Array, rows: sparse.sparray | Array, room: Array, most: Arra
     """Minimise `price @ x` with `rows @ x <= room` and `0 <= x <= most`. Every caller's has an optimum."""
     found = linprog(price, rows, room, bounds=np.column_stack([np.zeros_like(most), most]))
     if not found.success:
-        raise RuntimeError(f"The audit's linear program failed: {found.message}")
+        raise SolverError(f"The audit's linear program failed: {found.message}")
     return found.x.clip(0, most)
 
 

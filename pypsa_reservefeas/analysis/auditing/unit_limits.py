@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pypsa_reservefeas.analysis.auditing.findings import lagged, mw
-from pypsa_reservefeas.analysis.auditing.reserve_limits import Calls, Limit
+from pypsa_reservefeas.analysis.auditing.findings import lagged
+from pypsa_reservefeas.analysis.auditing.reserve_limits import Calls, Limit, at_bus
 from pypsa_reservefeas.problem import Fleet
-from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.problem.cubes import Array, times
 from pypsa_reservefeas.schedule.arrays import Holding
 
 Span = tuple[Array, Array]  # P + D⁺ and P − D⁻
@@ -25,6 +25,11 @@ class UnitLimits:
         self.gmin, self.gmax, self.out, _ = np.broadcast_arrays(
             fleet.min_pu * self.size, fleet.max_pu * self.size, fleet.out, self.on
         )
+        # One schedule serves all scenarios, so for it the narrowest range counts.
+        self.narrowest = (
+            np.where(self.out, -np.inf, self.gmin).max(axis=0, keepdims=True),
+            np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True),
+        )
         self.running = fleet.is_unit & ~self.out
         self.position = np.arange(self.on.shape[1])[None, :, None]
 
@@ -36,21 +41,16 @@ class UnitLimits:
         self.start_ramp = self._ramp(fleet.ramp_start, fleet.ramp_up)
         self.stop_ramp = self._ramp(fleet.ramp_stop, fleet.ramp_down)
         staying = self.on - self.start
-        switching = mw(self.start_ramp, self.start) + mw(
-            self.stop_ramp, self.stop
-        )  # either way: it may consume
-        self.rise = mw(self._ramp(fleet.ramp_up, fleet.ramp_start), staying) + switching
-        self.fall = mw(self._ramp(fleet.ramp_down, fleet.ramp_stop), staying) + switching
+        # A switch allows a move either way, since the unit may consume.
+        switching = times(self.start_ramp, self.start) + times(self.stop_ramp, self.stop)
+        self.rise = times(self._ramp(fleet.ramp_up, fleet.ramp_start), staying) + switching
+        self.fall = times(self._ramp(fleet.ramp_down, fleet.ramp_stop), staying) + switching
         self.ramped = self.running & ~lagged(self.out, 1, False) & (self.known | (self.position > 0))
-
-    def moves(self, up: Array, down: Array) -> tuple[Array, Array]:
-        """Return how far reserves at the bus raise the units' own output, and how far they lower it."""
-        return self.calls.moves(up, down)
 
     def _ramp(self, limit: Array, twin: Array) -> Array:
         """PyPSA takes a missing limit as 1 if its twin is given, and as none otherwise."""
         missing = np.where(np.isnan(twin[:1]).all(axis=1, keepdims=True), np.inf, 1.0)
-        return mw(np.where(np.isnan(limit[:1]), missing, limit[:1]), self.size)
+        return times(np.where(np.isnan(limit[:1]), missing, limit[:1]), self.size)
 
     def limits(self, scheduled: Array, now: Span, left: Span, lookahead: int) -> Iterator[Limit]:
         """Return the room for reserve beside an output of `now`, which the next snapshot sees as `left`."""
@@ -80,10 +80,7 @@ class UnitLimits:
         unable = (self.gmax < self.gmin) | ((self.gmax == 0) & (self.gmin == 0))
         if self.fleet.component != "Generator":
             return self.gmin, self.gmax, unable
-        # One schedule serves all scenarios, so the narrowest range counts.
-        gmin = np.where(self.out, -np.inf, self.gmin).max(axis=0, keepdims=True)
-        gmax = np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True)
-        return gmin, gmax, (unable & ~self.out).any(axis=0, keepdims=True)
+        return *self.narrowest, (unable & ~self.out).any(axis=0, keepdims=True)
 
     def _restarted(self, count: int) -> Array:
         """Each start in the last `count` snapshots brings the whole range that the unit then has."""
@@ -134,19 +131,14 @@ class UnitLimits:
     def offline_limits(self, lookahead: int, pending: Array) -> Iterator[Limit]:
         """A quick-start unit that may start offers what its start-up ramp reaches, if it can run there."""
         gain = self.fleet.gain.min(axis=0, keepdims=True).clip(min=0)
-        most = np.where(self.out, np.inf, self.gmax).min(axis=0, keepdims=True).clip(min=0)
+        most = self.narrowest[1].clip(min=0)
         on_start = np.minimum(self.start_ramp, most)
         able = self.fleet.quick_start & (on_start >= np.where(self.out, np.inf, self.gmin).min(axis=0) - 1e-9)
         ready = able * (1 - self.on - np.maximum(self.locked()[1], self.stop)).clip(min=0)
-        one = np.ones((1, 1, 1))
-        yield Limit("quick_start", "range", [("offline", 0, one)], gain * on_start * ready)
-        calls = [("offline", lag, one) for lag in range(min(lookahead + 1, self.on.shape[1]))]
-        yield Limit(
-            "sustain_offline",
-            "consecutive",
-            calls,
-            (gain * most.max(axis=1, keepdims=True) - pending).clip(min=0),
-        )
+        yield Limit("quick_start", "range", at_bus("offline", 0), gain * on_start * ready)
+        calls = at_bus("offline", *range(min(lookahead + 1, self.on.shape[1])))
+        left = (gain * most.max(axis=1, keepdims=True) - pending).clip(min=0)
+        yield Limit("sustain_offline", "consecutive", calls, left)
 
 
 def _only(where: Array, room: Array) -> Array:

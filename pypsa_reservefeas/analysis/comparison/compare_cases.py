@@ -19,7 +19,6 @@ from pypsa_reservefeas.analysis.comparison.comparison_result import (
     RISK_ADJUSTED,
     Comparison,
     cases_with,
-    in_money,
     tabulate,
 )
 from pypsa_reservefeas.analysis.comparison.expected_network import expected_day, fresh_days
@@ -35,9 +34,10 @@ from pypsa_reservefeas.problem.risk import risk_weights
 from pypsa_reservefeas.rules import LEVELS, Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import read_plan
-from pypsa_reservefeas.schedule.label_matching import check_network, check_same_system, plain_rules
+from pypsa_reservefeas.schedule.label_matching import check_same_system, plain_rules
 
 logger = logging.getLogger(__name__)
+_AUDITED = ("reserve_mwh", "undeliverable_mwh", "undeliverable_share")
 
 
 def run_comparison(
@@ -54,17 +54,11 @@ def run_comparison(
     solver_options: Mapping[str, Any] | None = None,
 ) -> Comparison:
     """Do what `compare` does, and return each case's schedule, audit and evaluation with the table."""
-    check_network(n)
+    checks.network(n)
     gap, limit = checks.stopping(gap, time_limit)
     release = checks.flag("release_reserves", release_reserves)
-    study = _Study(
-        n,
-        plain_rules(rules),
-        gap,
-        limit,
-        client,
-        {"solver_name": solver_name, "solver_options": solver_options},
-    )
+    solver = {"solver_name": solver_name, "solver_options": solver_options}
+    study = _Study(n, plain_rules(rules), gap, limit, client, solver)
     problem = read_problem(n, study.rules)
     check_solvable(problem)
     if problem.risk:
@@ -130,19 +124,7 @@ def compare(
         solver_name: The solver for the levels, as in `solve`. Stock PyPSA and foresight stay with HiGHS.
         solver_options: Its own options.
     """
-    comparison = run_comparison(
-        n,
-        rules,
-        test=test,
-        gap=gap,
-        time_limit=time_limit,
-        release_reserves=release_reserves,
-        client=client,
-        progress=progress,
-        solver_name=solver_name,
-        solver_options=solver_options,
-    )
-    return comparison.table
+    return run_comparison(**locals()).table
 
 
 @dataclass
@@ -202,7 +184,7 @@ class _Study:
                 self.rows[case][RISK_ADJUSTED] = _risk_adjusted(problem, tried.costs)
 
     def _enter(self, case: str, schedule: Schedule) -> None:
-        self.schedules[case], self.gaps[case] = schedule, in_money(schedule)
+        self.schedules[case], self.gaps[case] = schedule, _absolute_gap(schedule)
         found = self.audits[case] = audit(self.n, schedule)
         plan = read_plan(self.n, schedule)
         energy = (plan.problem.probability * scheduled_energy_cost(plan)).sum()
@@ -210,10 +192,7 @@ class _Study:
             "day_ahead_cost": fixed_cost(plan) + energy,
             **_thermal(plan.problem, schedule),
             "reserve_units": len(found.reserve_by_unit),
-            **{
-                key: getattr(found, key)
-                for key in ("reserve_mwh", "undeliverable_mwh", "undeliverable_share")
-            },
+            **{key: getattr(found, key) for key in _AUDITED},
             "seconds": schedule.seconds,
         }
 
@@ -233,12 +212,8 @@ class _Study:
             mean[RISK_ADJUSTED], mean["bound"] = (
                 _risk_adjusted(problem, costs[key]) for key in ("expected_cost", "bound")
             )
-        none = dict.fromkeys(
-            ("reserve_units", "reserve_mwh", "undeliverable_mwh", "undeliverable_share"), 0.0
-        )
-        self.rows["foresight"] = (
-            mean | none | {"day_ahead_cost": math.nan, "seconds": time.perf_counter() - started}
-        )
+        no_reserve = dict.fromkeys(("reserve_units", *_AUDITED), 0.0)
+        self.rows["foresight"] = mean | no_reserve | {"seconds": time.perf_counter() - started}
         self.gaps["foresight"] = mean.get(RISK_ADJUSTED, mean["expected_cost"]) - mean["bound"]
 
 
@@ -255,3 +230,9 @@ def _thermal(problem: Problem, schedule: Schedule) -> dict[str, float]:
         "committed_hours": float(hours @ on),
         "thermal_mwh": float(hours @ np.maximum(fed, 0).sum(axis=1)),
     }
+
+
+def _absolute_gap(schedule: Schedule) -> float:
+    """Return the gap of a solve in money, which is infinite if it has no bound."""
+    gap = schedule.objective - schedule.bound
+    return math.inf if math.isnan(gap) else max(gap, 0.0)

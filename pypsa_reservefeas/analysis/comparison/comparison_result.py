@@ -1,6 +1,5 @@
 """The comparison's table."""
 
-import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
@@ -65,9 +64,6 @@ class Comparison(Result):
         ]
         return self.table.filter(shown)
 
-    def _remarks(self) -> tuple[str, ...]:
-        return self.notes
-
 
 def cases_with(levels: Container[str]) -> list[str]:
     """Return the table's rows. Level "standard" has one only where it is among the `levels`."""
@@ -111,9 +107,3 @@ def _tested(tried: Evaluation, base: Evaluation) -> dict[str, float]:
         "test_difference_low": low,
         "test_difference_high": high,
     }
-
-
-def in_money(schedule: Schedule) -> float:
-    """Return the gap of a solve, which is infinite if it has no bound."""
-    gap = schedule.objective - schedule.bound
-    return math.inf if math.isnan(gap) else max(gap, 0.0)

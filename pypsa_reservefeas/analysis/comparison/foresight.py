@@ -1,9 +1,7 @@
 """The floor: each scenario gets its own commitment, and needs neither reserve nor redispatch."""
 
 import logging
-import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,12 +10,13 @@ import pypsa
 
 from pypsa_reservefeas import api, hook
 from pypsa_reservefeas.analysis.comparison.expected_network import scenario_alone
+from pypsa_reservefeas.analysis.parallel_map import in_order
 from pypsa_reservefeas.analysis.scenario_slices import take_scenarios
-from pypsa_reservefeas.analysis.serial_solves import solve_program
 from pypsa_reservefeas.formulation import formulate
 from pypsa_reservefeas.problem import Problem, beyond_problem, read_problem
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.solver import SolveState
 
 
 def foresee(n: pypsa.Network, rules: Rules, gap: float, time_limit: float, client: Any) -> Iterator[Schedule]:
@@ -45,14 +44,9 @@ def _schedules(
         return
     problem = replace(read_problem(n, rules), risk=None)
     days = (take_scenarios(problem, slice(s, s + 1)) for s in range(len(problem.probability)))
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-        futures = [(client or threads).submit(_solve, day, gap, time_limit) for day in days]
-        try:
-            yield from (future.result() for future in futures)
-        finally:
-            for future in futures:
-                future.cancel()
+    solve = partial(_solve, gap=gap, time_limit=time_limit)
+    yield from in_order(solve, days, client, most_threads=8, queued=16)
 
 
 def _solve(day: Problem, gap: float, time_limit: float) -> Schedule:
-    return solve_program(formulate(day), gap, time_limit)
+    return api.solve_program(formulate(day), SolveState(gap, time_limit))

@@ -27,9 +27,10 @@ class Evaluation(Result):
     """The result of `evaluate`. Energies are expectations over the scenarios.
 
     Attributes:
-        scenarios: Probability, costs, and MWh shed, curtailed and spilled. `cost` includes the day-ahead
-            cost. Where limits on flows are soft, this and `snapshots` have their overload too.
-        snapshots: Expected MW shed, curtailed and spilled, and the probability of shedding.
+        scenarios: Probability, costs, and MWh shed, curtailed, spilled as a surplus, and of `overflow`: the
+            inflow that storage units let pass. `cost` includes the day-ahead cost. Where limits on flows are
+            soft, this and `snapshots` have their overload too.
+        snapshots: The same as expected MW, and the probability of shedding.
         shortfall_mwh: What the schedule leaves open of its soft requirements.
     """
 
@@ -135,7 +136,8 @@ class Evaluation(Result):
             "curtailment": f"{self.curtailment_mwh:,.1f} MWh",
             "over-generation": f"{self.overgeneration_mwh:,.1f} MWh",
         }
-        rare = {"reserve shortfall": self.shortfall_mwh, "overload": self.overload_mwh}
+        overflow = self.probability @ self.scenarios["overflow_mwh"]
+        rare = {"overflow": overflow, "reserve shortfall": self.shortfall_mwh, "overload": self.overload_mwh}
         return facts | {label: f"{mwh:,.1f} MWh" for label, mwh in rare.items() if mwh}
 
     def _remarks(self) -> tuple[str, ...]:

@@ -5,13 +5,13 @@ import pypsa
 
 from pypsa_reservefeas import checks, hook
 from pypsa_reservefeas.analysis.auditing.solved_scenarios import find_solution
+from pypsa_reservefeas.analysis.serial_solves import with_solution
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Problem
 from pypsa_reservefeas.problem.end_state import is_ramped, write_state
 from pypsa_reservefeas.problem.trajectory import Results, Trajectory, read_results
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.schedule.arrays import Plan, read_plan
-from pypsa_reservefeas.schedule.label_matching import check_network
 
 
 def carry_over(
@@ -30,7 +30,7 @@ def carry_over(
         following: The next day's network. It keeps its own budgets.
         overlap: How many of the schedule's last snapshots only looked ahead. The state is that before them.
     """
-    check_network(following := n if following is None else following)
+    checks.network(following := n if following is None else following)
     trajectory = read_trajectory(n, schedule, checks.whole("overlap", overlap, 0), same_run=False)
     write_state(after := hook.copy_network(following), trajectory)
     return after
@@ -63,8 +63,7 @@ def _operation(n: pypsa.Network, schedule: Schedule, plan: Plan, same_run: bool)
             "The next day depends on how storage, links or plants with ramp limits were run, which the "
             "schedule doesn't say. Give the network that holds its solution."
         )
-    hook.apply_schedule(solved := hook.copy_network(n), schedule)
-    return read_results(solved, snapshots)
+    return read_results(with_solution(n, schedule), snapshots)
 
 
 def _depends_on_operation(problem: Problem, same_run: bool) -> bool:

@@ -12,13 +12,13 @@ from pypsa_reservefeas.analysis.multiday.carried_state import has_budgets, read_
 from pypsa_reservefeas.analysis.multiday.join_days import binding_part, join_days
 from pypsa_reservefeas.analysis.multiday.saved_days import SavedDay, is_version_1
 from pypsa_reservefeas.analysis.multiday.split_days import DaySplit
-from pypsa_reservefeas.analysis.serial_solves import uninterrupted
-from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, UnsupportedError, first_of
+from pypsa_reservefeas.analysis.serial_solves import day_path, make_folder, naming_the_day, uninterrupted
+from pypsa_reservefeas.errors import InputError, UnsupportedError, first_of
 from pypsa_reservefeas.problem import Problem, beyond_problem, read_problem
 from pypsa_reservefeas.problem.end_state import write_state
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
-from pypsa_reservefeas.schedule.label_matching import check_network, plain_rules
+from pypsa_reservefeas.schedule.label_matching import plain_rules
 
 
 class Day(NamedTuple):
@@ -63,21 +63,20 @@ def solve_days(
     source: Any = days if cut is None else cut
     with tracking(progress, "Solving days", len(source) if isinstance(source, Sized) else None) as advance:
         for number, (today, ahead) in enumerate(_networks(source, overlap), start=1):
-            try:
+            with naming_the_day(number, today.snapshots[0]):
                 if yesterday:
                     _carry(yesterday, today, cut is not None, is_version_1(folder, number))
                 if cut is not None:
                     cut.spread_floors(today, number)
                 problem = read_problem(today, rules)
                 _check_day(today, problem, ahead)
-                saved = None if folder is None else SavedDay.of(folder, number, today, problem)
+                path = None if folder is None else day_path(make_folder(folder), number)
+                saved = path and SavedDay(path, today, problem)
                 if (schedule := saved.load() if saved else None) is None:
                     schedule = _solve(today, rules, gap, limit, client)
                     if saved:
                         saved.save(schedule)
                 binding.append(binding_part(today, schedule, ahead))
-            except (InputError, InfeasibleError, NoScheduleError) as error:
-                raise type(error)(f"Day {number}, from {today.snapshots[0]}: {error}") from error
             yesterday = Day(today, schedule, ahead)
             advance(1)
     if not binding:
@@ -90,7 +89,7 @@ def _cut(days: Any, horizon: int | None, overlap: int) -> DaySplit | None:
         if horizon is not None:
             raise InputError("horizon cuts one network into days. With a network for each day, leave it out.")
         return None
-    check_network(days)
+    checks.network(days)
     return DaySplit(days, 24 if horizon is None else checks.whole("horizon", horizon), overlap)
 
 
@@ -102,7 +101,7 @@ def _networks(
         yield from map(source.day, range(1, len(source) + 1))
         return
     for n in source:
-        check_network(n)
+        checks.network(n)
         yield hook.copy_network(n), overlap
 
 

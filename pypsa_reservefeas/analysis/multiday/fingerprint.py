@@ -5,6 +5,7 @@ Whatever stands at its default is left out, so a new column or option disturbs n
 
 import hashlib
 import json
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -29,19 +30,23 @@ def fingerprint(n: pypsa.Network, rules: Rules) -> str:
     n = hook.copy_network(n)
     clear_results(n, n.snapshots)
     n.calculate_dependent_values()  # writes out the standard types, as any solve does
-    defaults = Rules().to_dict()
-    options = {key: value for key, value in rules.to_dict().items() if value != defaults.get(key)}
-    options.pop("method", None)
     components = [c for c in n.components if c.name not in _DESCRIBED_ELSEWHERE and not c.static.empty]
     return hash_json(
         {
-            "options": options,
+            "options": options_set(rules),
             "snapshots": _table(n.snapshot_weightings),
             "scenarios": _table(n.scenario_weightings) if n.has_scenarios else None,
             "risk_preference": n.risk_preference,
             "components": {c.name: _inputs(c) for c in components},
         }
     )
+
+
+def options_set(rules: Rules, always: Container[str] = ()) -> dict[str, Any]:
+    """Return the options that bear on the optimum and aren't at their default, and those of `always`."""
+    defaults, options = Rules().to_dict(), rules.to_dict()
+    del options["method"]
+    return {key: value for key, value in options.items() if key in always or value != defaults.get(key)}
 
 
 def hash_json(values: Any) -> str:

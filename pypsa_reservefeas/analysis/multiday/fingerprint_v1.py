@@ -1,10 +1,9 @@
 """The fingerprint of days saved in format version 1, which hashed the fields of that release's `Problem`.
 
-The lists of names are frozen. If a field is renamed, map the old name to it in `_RENAMED`.
+The lists of names are frozen. If a field is renamed, it must still be hashed under its old name.
 """
 
 import re
-from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -13,12 +12,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_reservefeas import hook
-from pypsa_reservefeas.analysis.multiday.fingerprint import hash_json, hash_numbers
+from pypsa_reservefeas.analysis.multiday.fingerprint import hash_json, hash_numbers, options_set
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.problem import Problem, read_problem
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.power_flow import PowerFlow
-from pypsa_reservefeas.rules import Rules
 
 _OPTIONS = ("level", "lookahead", "reserves", "redispatch_cost", "shedding_cost", "firm_renewables")
 _COLUMNS = re.compile(
@@ -34,7 +32,6 @@ _FLEET = (
 _STORES = f"{_INJECTORS} standing_loss cyclic initial holding_cost"
 _STORAGE = f"{_STORES} max_hours efficiency_store efficiency_dispatch inflow spill_cost"
 _PROBLEM = "snapshots scenarios probability weight hours storage_hours buses island link_ports"
-_RENAMED: Mapping[str, Callable[[Any], Any]] = {}
 
 
 def fingerprint_v1(n: pypsa.Network, problem: Problem) -> str | None:
@@ -44,7 +41,7 @@ def fingerprint_v1(n: pypsa.Network, problem: Problem) -> str | None:
     return hash_json(
         {
             **_named(problem, _PROBLEM),
-            "rules": _options(problem.rules),
+            "rules": options_set(problem.rules, _OPTIONS),  # a newer one that is set matches no saved day
             "generators": _named(problem.generators, _FLEET),
             "links": _named(problem.links, _FLEET),
             "storage": _named(problem.storage, _STORAGE),
@@ -75,21 +72,8 @@ def _dense_ptdfs(problem: Problem) -> list[np.ndarray]:
     return np.split(grid.factors(np.arange(len(grid))).T, [len(problem.branches[0])], axis=1)
 
 
-def _options(rules: Rules) -> dict[str, Any]:
-    """A newer option enters the hash once it is set, and so matches no saved day."""
-    defaults = Rules().to_dict()
-    options = {
-        key: value for key, value in rules.to_dict().items() if key in _OPTIONS or value != defaults.get(key)
-    }
-    options.pop("method", None)
-    return options
-
-
 def _named(part: Any, names: str) -> dict[str, Any]:
-    return {
-        name: _plain(_RENAMED[name](part) if name in _RENAMED else getattr(part, name))
-        for name in names.split()
-    }
+    return {name: _plain(getattr(part, name)) for name in names.split()}
 
 
 def _plain(part: Any) -> Any:

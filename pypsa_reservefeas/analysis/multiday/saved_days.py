@@ -8,6 +8,7 @@ import pypsa
 
 from pypsa_reservefeas.analysis.multiday.fingerprint import fingerprint
 from pypsa_reservefeas.analysis.multiday.fingerprint_v1 import fingerprint_v1
+from pypsa_reservefeas.analysis.serial_solves import day_path
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import PathLike, check_output, replacing
 from pypsa_reservefeas.problem import Problem
@@ -18,13 +19,16 @@ VERSION = 2
 
 def is_version_1(folder: PathLike | None, number: int) -> bool:
     """Tell whether a day was saved by the release that began each day with the expected state alone."""
-    if folder is None:
-        return False
+    return folder is not None and _label(day_path(folder, number))[0] == 1
+
+
+def _label(path: Path) -> tuple[int, str | None]:
+    """Return the format version and the fingerprint that stand beside a day, or None for a lost one."""
     try:
-        label = json.loads((Path(folder).expanduser() / f"day-{number:03d}.json").read_bytes())
-        return bool(label["format_version"] == 1)
+        label = json.loads(path.with_suffix(".json").read_bytes())
+        return int(label["format_version"]), label.get("fingerprint")
     except (OSError, ValueError, KeyError, TypeError):
-        return False
+        return VERSION, None
 
 
 @dataclass(frozen=True)
@@ -33,24 +37,12 @@ class SavedDay:
     n: pypsa.Network
     problem: Problem
 
-    @classmethod
-    def of(cls, folder: PathLike, number: int, n: pypsa.Network, problem: Problem) -> "SavedDay":
-        try:
-            (folder := Path(folder).expanduser()).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Can't use {folder} as a folder: {error.strerror}. Choose another.") from error
-        return cls(folder / f"day-{number:03d}.nc", n, problem)
-
     def load(self) -> Schedule | None:
         """Return the day's schedule, or None if it is still to be solved. Never lose another study's."""
         if not self.path.exists():
             check_output(self.path)
             return None
-        try:
-            label = json.loads(self.path.with_suffix(".json").read_bytes())
-            version, saved = int(label["format_version"]), label.get("fingerprint")
-        except (OSError, ValueError, KeyError, TypeError):
-            version, saved = VERSION, None
+        version, saved = _label(self.path)
         if version > VERSION:
             raise InputError(f"{self.path} was saved by a newer release. Upgrade pypsa-reservefeas.")
         if saved is None or saved != self._fingerprint(version):

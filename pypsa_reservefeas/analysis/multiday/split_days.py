@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pypsa
 
-from pypsa_reservefeas import hook
+from pypsa_reservefeas.analysis.serial_solves import cut_network
 from pypsa_reservefeas.errors import UnsupportedError
-from pypsa_reservefeas.hook.results import clear_results
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.durations import keep_hours, read_weighting
@@ -39,9 +38,7 @@ class DaySplit:
     def day(self, number: int) -> tuple[pypsa.Network, int]:
         """Return a day's network, counting from 1, and how many of its snapshots only look ahead."""
         window = self.whole.snapshots[(number - 1) * self.horizon : self._end(number)]
-        day = hook.copy_network(self.whole)
-        clear_results(day, day.snapshots)
-        day.set_snapshots(window)
+        day = cut_network(self.whole, window)
         keep_hours(day, self.whole)
         return day, max(len(window) - self.horizon, 0)
 

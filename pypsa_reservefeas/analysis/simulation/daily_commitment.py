@@ -10,11 +10,10 @@ import pypsa
 
 from pypsa_reservefeas import hook
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
-from pypsa_reservefeas.analysis.simulation.operating_state import State
+from pypsa_reservefeas.analysis.simulation.operating_state import OperatingState
 from pypsa_reservefeas.analysis.simulation.outages import out_of_service
 from pypsa_reservefeas.analysis.simulation.time_steps import Timeline
 from pypsa_reservefeas.errors import InputError
-from pypsa_reservefeas.hook.results import clear_results
 from pypsa_reservefeas.problem.component_table import Table
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.problem.initial_state import CARRIED
@@ -25,13 +24,6 @@ from pypsa_reservefeas.scenarios.series_targets import find_targets
 from pypsa_reservefeas.scenarios.uncertain_network import with_errors
 
 LONG_AGO = 10**6  # snapshots
-
-
-def cut(network: pypsa.Network, snapshots: pd.DatetimeIndex) -> pypsa.Network:
-    day = hook.copy_network(network)
-    day.set_snapshots(snapshots)
-    clear_results(day, snapshots)
-    return day
 
 
 def rules_of_day(rules: Rules, snapshots: pd.DatetimeIndex) -> Rules:
@@ -50,10 +42,12 @@ def rules_of_day(rules: Rules, snapshots: pd.DatetimeIndex) -> Rules:
     return replace(rules, reserves=[soft(product) for product in rules.reserves], allow_shedding=True)
 
 
-def write_state(day: pypsa.Network, state: State, machines: Machines, reservoirs: Reservoirs) -> None:
+def write_state(
+    day: pypsa.Network, state: OperatingState, machines: Machines, reservoirs: Reservoirs
+) -> None:
     """Put the state into the columns for it. Minimum times count whole snapshots only."""
     spell = np.clip(np.minimum(state.spell, LONG_AGO * machines.ratio) // machines.ratio, 1, None).astype(int)
-    ramped = machines.committable | np.isfinite(np.minimum(machines.rise, machines.fall)).any(axis=0)
+    ramped = machines.committable | machines.ramped
     columns = {
         "up_time_before": spell * state.on,
         "down_time_before": spell * ~state.on,

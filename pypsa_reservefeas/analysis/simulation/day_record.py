@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_reservefeas.analysis.simulation.equipment import labels
-from pypsa_reservefeas.analysis.simulation.operating_state import State
-from pypsa_reservefeas.analysis.simulation.real_time_dispatch import RealTime
+from pypsa_reservefeas.analysis.simulation.operating_state import OperatingState
+from pypsa_reservefeas.analysis.simulation.real_time_dispatch import RealTimeDispatch
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import replacing
 from pypsa_reservefeas.schedule import Schedule
@@ -23,7 +23,7 @@ FORMAT, VERSION = "pypsa-reservefeas simulated day", 1
 _BY_COMPONENT = ("discharge", "charge", "overflow", "levels", "flows", "loading")
 
 
-def tabulate(day: RealTime, steps: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
+def tabulate(day: RealTimeDispatch, steps: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     """Operate the day, and return its tables."""
     found, problem, count = day.run(), day.problem, day.machines.generators
     generators, links, stored = problem.generators, problem.links, day.reservoirs.names
@@ -89,7 +89,7 @@ def _schedule_path(path: Path) -> Path:
     return path.with_stem(f"{path.stem}-schedule")
 
 
-def save_day(path: Path, record: DayRecord, state: State, fingerprint: str) -> DayRecord:
+def save_day(path: Path, record: DayRecord, state: OperatingState, fingerprint: str) -> DayRecord:
     """Write the day, and return its record without the tables. It counts as saved once `path` exists."""
     assert record.kept is not None
     tables, schedule = record.kept
@@ -108,7 +108,7 @@ def save_day(path: Path, record: DayRecord, state: State, fingerprint: str) -> D
     return DayRecord(record.steps, record.facts, path)
 
 
-def load_day(path: Path, steps: pd.DatetimeIndex, fingerprint: str) -> tuple[DayRecord, State]:
+def load_day(path: Path, steps: pd.DatetimeIndex, fingerprint: str) -> tuple[DayRecord, OperatingState]:
     """Return a saved day and the state at its end. Another study's day is refused, and left as it is."""
     try:
         with xr.open_dataset(path, engine="netcdf4") as dataset:
@@ -122,5 +122,7 @@ def load_day(path: Path, steps: pd.DatetimeIndex, fingerprint: str) -> tuple[Day
             f"{path} belongs to another network, other actuals, rules or options, or another day before it. "
             "Delete it and the later days, or choose another folder."
         )
-    state = State(**{key: np.array(values) for key, values in json.loads(attributes["state"]).items()})
+    state = OperatingState(
+        **{key: np.array(values) for key, values in json.loads(attributes["state"]).items()}
+    )
     return DayRecord(steps, json.loads(attributes["facts"]), path), state

@@ -22,7 +22,7 @@ Bounds = tuple[Array | float, Array | float]
 
 
 @dataclass(frozen=True)
-class Limits:
+class DispatchLimits:
     """What a dispatch must keep, as (step, member). Holders are the machines and then the reservoirs."""
 
     output: tuple[Array, Array]  # of machines
@@ -48,14 +48,14 @@ class DispatchModel:
             problem.expected(self.grid.fixed_shift) / self._base,
         )
         self.holders = np.flatnonzero(holders)
-        self._ramped = np.flatnonzero(np.isfinite(np.minimum(machines.rise, machines.fall)).any(axis=0))
+        self._ramped = np.flatnonzero(machines.ramped)
         buses, stored = len(problem.buses), len(reservoirs)
         self._columns = _spans(
             segment=len(machines.curves.owner),
             **dict.fromkeys(("above", "below"), len(self.holders)),
             **dict.fromkeys(("charge", "discharge", "level", "overflow", "behind"), stored),
             shed=len(problem.loads),
-            **dict.fromkeys(("spill", "lack", "angle"), buses),
+            **dict.fromkeys(("spill", "deficit", "angle"), buses),
             flow=len(self.grid),
         )
         self._rows = _spans(
@@ -79,7 +79,7 @@ class DispatchModel:
             self._highs.setOptionValue(option, value)
         self._built_for: Array | None = None
 
-    def solve(self, snapshots: Array, now: Conditions, limits: Limits) -> dict[str, Array]:
+    def solve(self, snapshots: Array, now: Conditions, limits: DispatchLimits) -> dict[str, Array]:
         """Return each block's values as (step, member), with `output` by machine and `price` by bus."""
         self._load(snapshots)
         highs = self._highs
@@ -145,7 +145,7 @@ class DispatchModel:
             ("balance", "charge"): -stored,
             ("balance", "shed"): at_buses(self.problem.loads.bus, 1.0, buses),
             ("balance", "spill"): -eye(buses),
-            ("balance", "lack"): eye(buses),
+            ("balance", "deficit"): eye(buses),
             ("balance", "flow"): -self.grid.incidence.T,
             ("voltage", "flow"): -diagonal(self._impedance),
             ("voltage", "angle"): self.grid.incidence,
@@ -181,7 +181,7 @@ class DispatchModel:
         values = np.concatenate([block.data for *_, block in parts])
         return sparse.coo_array((values, (rows, columns)), shape=(_width(self._rows), _width(self._columns)))
 
-    def _column_bounds(self, snapshots: Array, now: Conditions, limits: Limits) -> dict[str, Bounds]:
+    def _column_bounds(self, snapshots: Array, now: Conditions, limits: DispatchLimits) -> dict[str, Bounds]:
         fill, r = self.machines.curves.fill, self.reservoirs
         return {
             "segment": (fill(limits.output[0]), fill(limits.output[1])),
@@ -194,7 +194,7 @@ class DispatchModel:
             "flow": (-now.rating, now.rating),
         }
 
-    def _row_bounds(self, snapshots: Array, now: Conditions, limits: Limits) -> dict[str, Bounds]:
+    def _row_bounds(self, snapshots: Array, now: Conditions, limits: DispatchLimits) -> dict[str, Bounds]:
         demand = np.array(
             [np.bincount(self.problem.loads.bus, mw, len(self.problem.buses)) for mw in now.demand]
         )
@@ -221,14 +221,11 @@ class DispatchModel:
         prices = {
             "segment": m.curves.slope[snapshots],
             **dict.fromkeys(("above", "below"), release),
-            "charge": r.charge_cost[snapshots],
-            "discharge": r.discharge_cost[snapshots],
-            "level": r.holding_cost[snapshots],
-            "overflow": r.overflow_cost[snapshots],
+            **{name: price[snapshots] for name, price in r.costs.items()},
             "behind": weight * self.storage_price / self.hours,
             "shed": shedding,
             "spill": shedding,
-            "lack": 2 * shedding + 1,  # a last resort, once a bus has no load left to shed
+            "deficit": 2 * shedding + 1,  # a last resort, once a bus has no load left to shed
         }
         costs = np.zeros((self.count, _width(self._columns)))
         for name, price in prices.items():

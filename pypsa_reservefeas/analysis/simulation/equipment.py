@@ -48,6 +48,7 @@ class Machines:
         self.gain, self.stand_by_cost, self.stop_cost = map(self.cube, ("gain", "stand_by_cost", "stop_cost"))
         self.must_off = self.each(lambda fleet: 0 if fleet.must_off is None else fleet.must_off) > 0
         self.rise, self.fall = (self._ramp(key) / ratio for key in ("ramp_up", "ramp_down"))
+        self.ramped = np.isfinite(np.minimum(self.rise, self.fall)).any(axis=0)
         self.first, self.last = self._switching("ramp_start"), self._switching("ramp_stop")
         self.curves = Curves(self)
 
@@ -140,7 +141,7 @@ class Reservoirs:
         def each(of_units: Any, of_stores: Any) -> Array:
             return joined(problem, parts, lambda part: of_units if part is units else of_stores)
 
-        self.names, self.units = labels(parts), len(units)
+        self.names = labels(parts)
         self.bus, self.cyclic = (
             np.concatenate([getattr(p, key) for p in parts]) for key in ("bus", "cyclic")
         )
@@ -152,12 +153,12 @@ class Reservoirs:
         self.standing_loss = each(units.standing_loss, stores.standing_loss)
         self.least = each(0, times(stores.min_pu, stores.size))
         self.most = each(times(units.max_hours * units.scale, units.size), times(stores.max_pu, stores.size))
-        self.charge_cost = each(0, -stores.marginal_cost)
-        self.discharge_cost = each(units.marginal_cost, stores.marginal_cost)
-        self.holding_cost, self.overflow_cost = (
-            each(units.holding_cost, stores.holding_cost),
-            each(units.spill_cost, 0),
-        )
+        self.costs = {  # per MWh, and for the level per MWh and hour
+            "charge": each(0, -stores.marginal_cost),
+            "discharge": each(units.marginal_cost, stores.marginal_cost),
+            "level": each(units.holding_cost, stores.holding_cost),
+            "overflow": each(units.spill_cost, 0),
+        }
 
     def __len__(self) -> int:
         return len(self.names)

@@ -9,7 +9,7 @@ from pypsa_reservefeas.problem.cubes import Array
 
 
 @dataclass(frozen=True)
-class State:
+class OperatingState:
     on: Array  # by machine; one that isn't committable is always on
     spell: Array  # steps for which it has been on, or off
     output: Array  # NaN where unknown
@@ -20,7 +20,7 @@ class State:
     unsettled_for: Array  # by direction: steps since then
 
     @classmethod
-    def initial(cls, machines: Machines, reservoirs: Reservoirs) -> "State":
+    def initial(cls, machines: Machines, reservoirs: Reservoirs) -> "OperatingState":
         """Return the state that the network's columns give. Cyclic storage starts half full."""
         least, most = reservoirs.least[0], reservoirs.most[0]
         half = np.where(np.isfinite(most - least), (least + most) / 2, reservoirs.initial)
@@ -35,7 +35,7 @@ class State:
             unsettled_for=np.zeros(2),
         )
 
-    def without(self, failed: Array, machines: Machines) -> "State":
+    def without(self, failed: Array, machines: Machines) -> "OperatingState":
         """Return the state in which these machines have only just gone out of service."""
         stops = failed & machines.committable & self.on
         spell, output = np.where(stops, 0.0, self.spell), np.where(failed, 0.0, self.output)

@@ -45,21 +45,11 @@ def _given(n: pypsa.Network, table: pd.DataFrame, steps: pd.DatetimeIndex) -> li
         time = pd.to_datetime(str(start), format="ISO8601", errors="coerce")
         if pd.isna(time) or (time.tz is not None and steps.tz is None):
             raise InputError(f"The outage of {unit!r} starts at {start!r}. Give a time such as {steps[0]}.")
-        time = (
-            time
-            if time.tz == steps.tz
-            else time.tz_convert(steps.tz)
-            if time.tz
-            else time.tz_localize(steps.tz)
-        )
+        if steps.tz is not None:
+            time = time.tz_convert(steps.tz) if time.tz else time.tz_localize(steps.tz)
         length = hours / HOUR if isinstance(hours, pd.Timedelta) else hours
-        rows.append(
-            (
-                str(unit),
-                time.floor("s"),
-                checks.amount(f"The outage of {unit!r}: hours", length, finite=False),
-            )
-        )
+        length = checks.amount(f"The outage of {unit!r}: hours", length, finite=False)
+        rows.append((str(unit), time.floor("s"), length))
     return rows
 
 

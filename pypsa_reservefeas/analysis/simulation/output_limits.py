@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_reservefeas.analysis.simulation.equipment import Machines
-from pypsa_reservefeas.analysis.simulation.operating_state import State
+from pypsa_reservefeas.analysis.simulation.operating_state import OperatingState
 from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions
 from pypsa_reservefeas.problem.cubes import Array, times
 
@@ -32,7 +32,12 @@ def steps_until(mask: Array) -> Array:
 
 
 def project(
-    machines: Machines, state: State, snapshots: Array, now: Conditions, remaining: Array, failed: Array
+    machines: Machines,
+    state: OperatingState,
+    snapshots: Array,
+    now: Conditions,
+    remaining: Array,
+    failed: Array,
 ) -> OutputLimits:
     """Follow the plan as closely as failures, minimum times and ramps allow.
 
@@ -64,7 +69,13 @@ def project(
 
 
 def quick_starts(
-    machines: Machines, snapshot: int, state: State, ready: Array, most: Array, price: Array, short: float
+    machines: Machines,
+    snapshot: int,
+    state: OperatingState,
+    ready: Array,
+    most: Array,
+    price: Array,
+    short: float,
 ) -> Array:
     """Return which of the `ready` machines to start for `short` MW: those that `price` pays best, first.
 

@@ -9,7 +9,7 @@ from pypsa_reservefeas.reserve import DIRECTIONS
 from pypsa_reservefeas.schedule.arrays import Plan
 
 
-class Promise:
+class PromisedReserve:
     """MW at the bus, as (direction, snapshot, holder). Holders are the machines and then the reservoirs.
 
     Of a product that was bought beyond its requirement, as a free one may be, each holder keeps its share.

@@ -7,31 +7,31 @@ import numpy as np
 
 from pypsa_reservefeas.analysis.simulation.dispatch_model import DispatchModel
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
-from pypsa_reservefeas.analysis.simulation.operating_state import State
+from pypsa_reservefeas.analysis.simulation.operating_state import OperatingState
 from pypsa_reservefeas.analysis.simulation.output_limits import (
     OutputLimits,
     project,
     quick_starts,
     steps_until,
 )
-from pypsa_reservefeas.analysis.simulation.promised_reserve import Promise
+from pypsa_reservefeas.analysis.simulation.promised_reserve import PromisedReserve
 from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions, Forecast
 from pypsa_reservefeas.analysis.simulation.storage_plan import limits, planned_levels
 from pypsa_reservefeas.defaults import TOLERANCE_MW
+from pypsa_reservefeas.problem.carriers import renewable_plants
 from pypsa_reservefeas.problem.components import swapped
 from pypsa_reservefeas.problem.cubes import Array
-from pypsa_reservefeas.problem.read_products import renewable_plants
 from pypsa_reservefeas.schedule.arrays import Plan
 
 QUICK_START_HOURS = 1 / 6
 Solved = dict[str, Array]
 
 
-class RealTime:
+class RealTimeDispatch:
     """`outage` is (step, machine). `window` counts the steps in each dispatch, the present included."""
 
     def __init__(
-        self, plan: Plan, actual: Conditions, outage: Array, state: State, ratio: int, window: int
+        self, plan: Plan, actual: Conditions, outage: Array, state: OperatingState, ratio: int, window: int
     ) -> None:
         self.problem = problem = plan.problem
         self.machines, self.reservoirs = Machines(problem, ratio), Reservoirs(problem)
@@ -39,7 +39,10 @@ class RealTime:
         self.hours = problem.hours[0, 0, 0] / ratio
         m, hourly = self.machines, Conditions.of(problem, problem)
         plants = ~m.committable & (np.arange(len(m)) < m.generators)
-        self.forecast, self.promise = Forecast(hourly, ratio, plants), Promise(plan, m, self.reservoirs)
+        self.forecast, self.promise = (
+            Forecast(hourly, ratio, plants),
+            PromisedReserve(plan, m, self.reservoirs),
+        )
         self.snapshot = np.arange(len(problem.snapshots)).repeat(ratio)  # of each step
         today = self.snapshot[: len(outage)]
         self.failed = outage | (actual.unable & ~hourly.unable[today] & m.committable)
@@ -51,9 +54,7 @@ class RealTime:
         self.model = DispatchModel(m, self.reservoirs, self.promise.holders, window, self.hours)
         self.lead = int(QUICK_START_HOURS / self.hours + 1e-9)
         self.kept_on = np.zeros(len(m), bool)  # quick starts that are still needed
-        self.renewable = np.flatnonzero(
-            renewable_plants(problem.generators) & np.isfinite(problem.generators.size)
-        )
+        self.renewable = np.flatnonzero(renewable_plants(problem.generators))
 
     def run(self) -> dict[str, Array]:
         """Return each result with the steps as its first axis. `state` is then that of the day's end."""
@@ -94,7 +95,7 @@ class RealTime:
             },
             "on": on,
             "output": self.state.output,
-            "spill": present["spill"] - present["lack"],
+            "spill": present["spill"] - present["deficit"],
             "lost": tripped * np.nan_to_num(before.output) * self.machines.gain[self.snapshot[step]],
             **self._totals(step, before, allowed, present),
             **reserve,
@@ -123,7 +124,7 @@ class RealTime:
         m, state, k = self.machines, self.state, min(self.lead, self.window - 1)
         snapshot = self.snapshot[step]
         then = {key: values[k] for key, values in solved.items()}
-        short = then["shed"].sum() + then["lack"].sum() + self._called(snapshot, then)[0].sum()
+        short = then["shed"].sum() + then["deficit"].sum() + self._called(snapshot, then)[0].sum()
         coming = np.isfinite(state.starts_in) | (self.kept_on & (state.spell <= self.lead))
         short -= ((now.most[k] - then["output"]) * m.gain[snapshot])[coming].sum()
         ready = m.quick_start & ~state.on & ~allowed.on[k] & ~coming & ~self.failed[step]
@@ -132,7 +133,7 @@ class RealTime:
             return np.zeros(len(m), bool)
         return quick_starts(m, snapshot, state, ready, now.most[k], then["price"], short)
 
-    def _release_starts(self, step: int, before: State, least: Array, short: bool) -> None:
+    def _release_starts(self, step: int, before: OperatingState, least: Array, short: bool) -> None:
         """Let a quick start end once it idles and nothing is short, unless the plan needs the unit soon."""
         m, state = self.machines, self.state
         idle = (state.output <= least + TOLERANCE_MW) & (state.spell >= m.min_up) & (not short)
@@ -145,7 +146,7 @@ class RealTime:
         fed = promise.gain[snapshot] * np.concatenate(
             [present["output"], present["discharge"] - present["charge"]]
         )
-        needed = np.array([present["shed"].sum() + present["lack"].sum(), present["spill"].sum()])
+        needed = np.array([present["shed"].sum() + present["deficit"].sum(), present["spill"].sum()])
         unsettled = needed > TOLERANCE_MW
         lasted = (self.state.unsettled_for + 1) * unsettled
         called = self._called(snapshot, present)
@@ -163,34 +164,30 @@ class RealTime:
             }
         return figures
 
-    def _totals(self, step: int, before: State, allowed: OutputLimits, present: Solved) -> dict[str, float]:
+    def _totals(
+        self, step: int, before: OperatingState, allowed: OutputLimits, present: Solved
+    ) -> dict[str, float]:
         unused = (allowed.most[0] - self.state.output) * self.machines.gain[self.snapshot[step]]
         started = self.state.on & ~before.on
         return {
             "load_mw": self.actual.demand[step].sum(),
             "error_mw": self.error[step],
-            "unserved_mw": present["shed"].sum() + present["lack"].sum(),
+            "unserved_mw": present["shed"].sum() + present["deficit"].sum(),
             "spilled_mw": present["spill"].sum(),
             "curtailed_mw": unused[self.renewable].sum(),
             "starts": started.sum(),
             "quick_starts": (started & (before.starts_in == 0)).sum(),
         }
 
-    def _costs(self, step: int, before: State, present: Solved) -> dict[str, float]:
+    def _costs(self, step: int, before: OperatingState, present: Solved) -> dict[str, float]:
         """Return the money that the step costs. The prices that only steer the dispatch are not in it."""
         m, r, snapshot, on = self.machines, self.reservoirs, self.snapshot[step], self.state.on
-        prices = {
-            "charge": r.charge_cost,
-            "discharge": r.discharge_cost,
-            "level": r.holding_cost,
-            "overflow": r.overflow_cost,
-        }
         running = m.curves.cost(snapshot, self.state.output).sum() + m.stand_by_cost[snapshot] @ (
             on & m.committable
         )
-        running += sum(price[snapshot] @ present[key] for key, price in prices.items())
+        running += sum(price[snapshot] @ present[key] for key, price in r.costs.items())
         starts = m.start_cost(snapshot, before.spell) @ (on & ~before.on) if (on & ~before.on).any() else 0.0
-        imbalance = sum(present[key].sum() for key in ("shed", "lack", "spill"))
+        imbalance = sum(present[key].sum() for key in ("shed", "deficit", "spill"))
         return {
             "running_cost": self.hours * running,
             "start_cost": starts + m.stop_cost[snapshot] @ (before.on & ~on & ~self.failed[step]),

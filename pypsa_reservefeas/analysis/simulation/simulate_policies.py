@@ -13,6 +13,7 @@ import pypsa
 
 from pypsa_reservefeas import checks, hook
 from pypsa_reservefeas.analysis.display import Progress, tracking
+from pypsa_reservefeas.analysis.serial_solves import make_folder
 from pypsa_reservefeas.analysis.simulation.daily_commitment import named_errors
 from pypsa_reservefeas.analysis.simulation.day_record import DayRecord
 from pypsa_reservefeas.analysis.simulation.outages import outage_table
@@ -202,8 +203,4 @@ def _folder(folder: PathLike | None, policy: Any, seed: Any) -> Path | None:
             f"The policy {policy!r} names a folder. Use letters, digits, spaces and _ . - alone."
         )
     parts = [*([] if policy is None else [str(policy)]), *([] if seed is None else [f"seed-{seed}"])]
-    try:
-        (path := Path(folder, *parts).expanduser().absolute()).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Can't use {folder} as a folder: {error.strerror}. Choose another.") from error
-    return path
+    return make_folder(folder, *parts).absolute()

@@ -12,16 +12,16 @@ import pypsa
 
 from pypsa_reservefeas import api
 from pypsa_reservefeas.analysis.multiday.fingerprint import fingerprint, hash_json, hash_numbers
-from pypsa_reservefeas.analysis.serial_solves import uninterrupted
+from pypsa_reservefeas.analysis.serial_solves import cut_network, day_path, naming_the_day, uninterrupted
 from pypsa_reservefeas.analysis.simulation import daily_commitment
 from pypsa_reservefeas.analysis.simulation.day_record import DayRecord, load_day, save_day, tabulate
 from pypsa_reservefeas.analysis.simulation.equipment import Machines, Reservoirs
-from pypsa_reservefeas.analysis.simulation.operating_state import State
+from pypsa_reservefeas.analysis.simulation.operating_state import OperatingState
 from pypsa_reservefeas.analysis.simulation.outages import out_of_service
-from pypsa_reservefeas.analysis.simulation.real_time_dispatch import RealTime
+from pypsa_reservefeas.analysis.simulation.real_time_dispatch import RealTimeDispatch
 from pypsa_reservefeas.analysis.simulation.step_conditions import Conditions
 from pypsa_reservefeas.analysis.simulation.time_steps import Timeline
-from pypsa_reservefeas.errors import InfeasibleError, InputError, NoScheduleError, SolverError
+from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import check_output
 from pypsa_reservefeas.problem import read_problem
 from pypsa_reservefeas.rules import Rules
@@ -52,18 +52,13 @@ class Run:
     def days(self, client: Any = None) -> Iterator[DayRecord]:
         state = None
         for day in range(self.timeline.days):
-            try:
+            with naming_the_day(day + 1, self.timeline.operated(day)[0]):
                 record, state = self._day(day, state, client)
-            except (InputError, InfeasibleError, NoScheduleError, SolverError) as error:
-                raise type(error)(f"Day {day + 1}, from {self.timeline.operated(day)[0]}: {error}") from error
             yield record
 
-    def _day(self, day: int, state: State | None, client: Any) -> tuple[DayRecord, State]:
+    def _day(self, day: int, state: OperatingState | None, client: Any) -> tuple[DayRecord, OperatingState]:
         snapshots, steps = self.timeline.committed(day), self.timeline.operated(day)
-        n, rules = (
-            daily_commitment.cut(self.network, snapshots),
-            daily_commitment.rules_of_day(self.rules, snapshots),
-        )
+        n, rules = cut_network(self.network, snapshots), daily_commitment.rules_of_day(self.rules, snapshots)
         problem = read_problem(n, rules)
         machines, reservoirs = Machines(problem, self.timeline.ratio), Reservoirs(problem)
         starts = self.outages["start"]
@@ -72,7 +67,7 @@ class Run:
             np.pad(out_of_service(table, problem.generators.names, steps), ((0, 0), (0, len(problem.links))))
             for table in (self.outages, seen)
         )
-        state = state or State.initial(machines, reservoirs).without(already[0], machines)
+        state = state or OperatingState.initial(machines, reservoirs).without(already[0], machines)
         if day or state.failed.any():
             daily_commitment.write_state(n, state, machines, reservoirs)
         actual = Conditions.of(read_problem(self.actuals, Rules(reserves=()), steps), problem)
@@ -81,7 +76,7 @@ class Run:
 
         path = mark = None
         if self.folder is not None:
-            path = self.folder / f"day-{day + 1:03d}.nc"
+            path = day_path(self.folder, day + 1)
             mark = self._fingerprint(
                 known, rules, errors, *vars(actual).values(), outage, *vars(state).values()
             )
@@ -93,7 +88,7 @@ class Run:
         uncertain = self._with_scenarios(known, errors, day)
         schedule = self._commit(uncertain, rules, client)
         committed = time.perf_counter()
-        operation = RealTime(
+        operation = RealTimeDispatch(
             read_plan(n, schedule, rules), actual, outage, state, self.timeline.ratio, self.window
         )
         tables = tabulate(operation, steps)

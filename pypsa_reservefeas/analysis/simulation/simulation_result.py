@@ -98,9 +98,6 @@ class Simulation(Result):
     def _excerpt(self) -> pd.DataFrame:
         return self.days[HEADLINE]
 
-    def _remarks(self) -> tuple[str, ...]:
-        return self.notes
-
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the costs must know."""

@@ -25,7 +25,7 @@ class Dialect:
     encoding: str | None = None
 
 
-class Grid:
+class CsvTable:
     """The header, and the cells under it as (row, column). Rows above the header are titles."""
 
     def __init__(self, path: Path, is_header: Callable[[list[str]], bool], encoding: str | None) -> None:
@@ -76,7 +76,7 @@ class Grid:
         return f"{self.name}, row {self.lines[row]}, column {self.header[column]!r}"
 
 
-class HasFigures(Protocol):
+class NumericTable(Protocol):
     name: str
     delimiter: str
     decimal: str
@@ -84,15 +84,15 @@ class HasFigures(Protocol):
     def rows(self, columns: Iterable[int]) -> Iterator[tuple[int, Iterable[object]]]: ...
 
 
-def settle_decimals(numeric: Sequence[tuple[HasFigures, list[int]]], given: str | None) -> None:
-    """Set each grid's decimal mark from its numeric columns, or else from files with the same delimiter."""
-    for grid, columns in numeric:
+def settle_decimals(numeric: Sequence[tuple[NumericTable, list[int]]], given: str | None) -> None:
+    """Set each table's decimal mark from its numeric columns, or else from files with the same delimiter."""
+    for csv, columns in numeric:
         try:
-            grid.decimal = given or find_decimal(grid.rows(columns), grid.name, grid.delimiter)
+            csv.decimal = given or find_decimal(csv.rows(columns), csv.name, csv.delimiter)
         except InputError as doubt:
-            alike = (row for g, c in numeric if g.delimiter == grid.delimiter for row in g.rows(c))
+            alike = (row for g, c in numeric if g.delimiter == csv.delimiter for row in g.rows(c))
             try:
-                grid.decimal = find_decimal(alike, grid.name, grid.delimiter)
+                csv.decimal = find_decimal(alike, csv.name, csv.delimiter)
             except InputError:
                 raise doubt from None
 

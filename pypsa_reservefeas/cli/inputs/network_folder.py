@@ -16,8 +16,8 @@ from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.inputs.csv_table import (
     ENDLESS,
     TRUTH,
+    CsvTable,
     Dialect,
-    Grid,
     refuse_repeats,
     settle_decimals,
 )
@@ -43,22 +43,22 @@ AS_THEY_ARE = ("meta.json", "crs.json", "shapes.csv", "*-pw.csv")
 
 @dataclass
 class _File:
-    grid: Grid
+    csv: CsvTable
     kinds: list[str]  # of each column: "string", "boolean" or "float"
 
     def frame(self) -> pd.DataFrame:
         columns = {i: self._column(i, kind) for i, kind in enumerate(self.kinds)}
-        return pd.DataFrame(columns).set_axis(self.grid.header, axis=1)
+        return pd.DataFrame(columns).set_axis(self.csv.header, axis=1)
 
     def _column(self, i: int, kind: str) -> np.ndarray | pd.Series:
         if kind == "string":
-            return self.grid.cells[:, i]
+            return self.csv.cells[:, i]
         if kind == "float":
-            return self.grid.numbers(i, ENDLESS)
-        for row, cell in enumerate(self.grid.cells[:, i]):
+            return self.csv.numbers(i, ENDLESS)
+        for row, cell in enumerate(self.csv.cells[:, i]):
             if cell and cell.lower() not in TRUTH and not {0, 1} & set(readings(cell).values()):
-                raise InputError(f"{self.grid.place(row, i)}: {cell!r} can't be used. Write True or False.")
-        return pd.Series(self.grid.numbers(i, TRUTH)).map({0: False, 1: True})
+                raise InputError(f"{self.csv.place(row, i)}: {cell!r} can't be used. Write True or False.")
+        return pd.Series(self.csv.numbers(i, TRUTH)).map({0: False, 1: True})
 
 
 def rewrite(folder: Path, target: Path, dialect: Dialect) -> dict[str, list[str]]:
@@ -71,35 +71,35 @@ def rewrite(folder: Path, target: Path, dialect: Dialect) -> dict[str, list[str]
     kinds = GENERAL | _component_columns()
     paths = {path.stem: path for path in sorted(folder.glob("*.csv")) if path not in copied}
     static = {key: _static(path, kinds[key], dialect) for key, path in paths.items() if key in kinds}
-    names = {key: _names(file.grid) for key, file in static.items() if key not in GENERAL}
+    names = {key: _names(file.csv) for key, file in static.items() if key not in GENERAL}
     series = {
         key: _series(path, names.get(owner, []), dialect)
         for key, path in paths.items()
         if "-" in key and (owner := key.split("-")[0]) in kinds.keys() - GENERAL.keys()
     }
     files = static | series
-    numeric = [(f.grid, [i for i, kind in enumerate(f.kinds) if kind == "float"]) for f in files.values()]
+    numeric = [(f.csv, [i for i, kind in enumerate(f.kinds) if kind == "float"]) for f in files.values()]
     settle_decimals(numeric, dialect.decimal)
 
     frames = {key: file.frame() for key, file in files.items()}
     if series and "snapshots" not in frames:
         raise InputError(f"{folder} has time series but no snapshots.csv. Export the network again.")
     if "snapshots" in frames and not {"period", "timestep"} & set(frames["snapshots"]):
-        frames["snapshots"] = _snapshots(frames["snapshots"], static["snapshots"].grid.name)
+        frames["snapshots"] = _snapshots(frames["snapshots"], static["snapshots"].csv.name)
         snapshots = pd.Index(frames["snapshots"].get("snapshot", frames["snapshots"].iloc[:, 0]))
         for key, file in series.items():
-            frames[key] = frames[key].iloc[row_order(list(file.grid.cells[:, 0]), snapshots, file.grid.name)]
+            frames[key] = frames[key].iloc[row_order(list(file.csv.cells[:, 0]), snapshots, file.csv.name)]
     for key, frame in frames.items():
-        _warn_of_no_size(frame, files[key].grid)
+        _warn_of_no_size(frame, files[key].csv)
         frame.to_csv(target / f"{key}.csv", index=False, encoding="utf-8")
     return names
 
 
-def _warn_of_no_size(frame: pd.DataFrame, grid: Grid) -> None:
+def _warn_of_no_size(frame: pd.DataFrame, csv: CsvTable) -> None:
     for size in {"p_nom", "s_nom", "e_nom"}.intersection(frame):
         empty = frame[size].isna() & (frame.get(f"{size}_extendable") != np.True_)
         if (row := first_of(np.flatnonzero(empty))) is not None:
-            logger.warning("%s, row %d: %s is empty, so it counts as 0.", grid.name, grid.lines[row], size)
+            logger.warning("%s, row %d: %s is empty, so it counts as 0.", csv.name, csv.lines[row], size)
 
 
 def _component_columns() -> dict[str, dict[str, str]]:
@@ -119,15 +119,15 @@ def _static(path: Path, known: dict[str, str], dialect: Dialect) -> _File:
     def standard(cell: str) -> str:
         return spelling.get("_".join(cell.lower().split()), cell)
 
-    grid = Grid(path, lambda cells: any(standard(cell) in known for cell in cells), dialect.encoding)
-    header = [standard(cell) for cell in grid.header]
-    refuse_repeats(filter(None, header), grid.name)
+    csv = CsvTable(path, lambda cells: any(standard(cell) in known for cell in cells), dialect.encoding)
+    header = [standard(cell) for cell in csv.header]
+    refuse_repeats(filter(None, header), csv.name)
     if len(header) > 1 and not known.keys() & header and path.stem not in ("buses", "carriers"):
         raise InputError(f"{path} has none of PyPSA's columns. Does its header row say {header[1]!r}?")
-    grid.header = header
-    grid.put_first(next((header.index(label) for label in ("name", "") if label in header), 0))
-    kinds = [known.get(name) or _guess(name, grid.cells[:, i]) for i, name in enumerate(grid.header)]
-    return _File(grid, ["string", *kinds[1:]])
+    csv.header = header
+    csv.put_first(next((header.index(label) for label in ("name", "") if label in header), 0))
+    kinds = [known.get(name) or _guess(name, csv.cells[:, i]) for i, name in enumerate(csv.header)]
+    return _File(csv, ["string", *kinds[1:]])
 
 
 def _guess(name: str, cells: np.ndarray) -> str:
@@ -139,25 +139,25 @@ def _guess(name: str, cells: np.ndarray) -> str:
     return "float" if numeric and not name.startswith("bus") else "string"
 
 
-def _names(grid: Grid) -> list[str]:
-    names = list(grid.cells[:, 0])
+def _names(csv: CsvTable) -> list[str]:
+    names = list(csv.cells[:, 0])
     if "" in names:
-        raise InputError(f"{grid.name}, row {grid.lines[names.index('')]}: the name is empty. Give one.")
-    refuse_repeats(names, grid.name)
+        raise InputError(f"{csv.name}, row {csv.lines[names.index('')]}: the name is empty. Give one.")
+    refuse_repeats(names, csv.name)
     return names
 
 
 def _series(path: Path, names: list[str], dialect: Dialect) -> _File:
     known = set(names)
-    grid = Grid(path, lambda cells: not known.isdisjoint(cells[1:]), dialect.encoding)
-    grid.find_labels(known)
-    refuse_repeats(grid.header[1:], grid.name)
-    for name in grid.header[1:]:
+    csv = CsvTable(path, lambda cells: not known.isdisjoint(cells[1:]), dialect.encoding)
+    csv.find_labels(known)
+    refuse_repeats(csv.header[1:], csv.name)
+    for name in csv.header[1:]:
         if name not in known:
             owner = path.stem.split("-")[0]
             raise InputError(f"{path} has a column {name!r}, which {owner}.csv lacks. {suggest(name, names)}")
     kind = OURS.get(path.stem.partition("-")[2], "float")
-    return _File(grid, ["string", *[kind] * (len(grid.header) - 1)])
+    return _File(csv, ["string", *[kind] * (len(csv.header) - 1)])
 
 
 def _snapshots(frame: pd.DataFrame, file: str) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from functools import partial
@@ -19,15 +19,12 @@ from pypsa_reservefeas.reserve import Reserve
 from pypsa_reservefeas.rules import LEVELS, METHODS, emergency_factor
 
 _QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\d*\.\d+|\d+,\d\d?)(?:e-?\d+)?)\s*(%|mw)?\s*", re.IGNORECASE)
+_count = partial(checks.whole, least=0)
 
 
 def clean(key: str, value: Any, *, flag: bool = False) -> Any:
     """Return the checked value. Messages spell the option as the user did."""
     return KEYS[key](f"--{key.replace('_', '-')}" if flag else key, value)
-
-
-def _whole(least: int, option: str, value: Any) -> int:
-    return checks.whole(option, value, least)
 
 
 def _text(option: str, value: Any) -> str:
@@ -46,7 +43,7 @@ def _outages(option: str, value: Any) -> Path | int:
     """Read a seed, or else a path."""
     if isinstance(value, str) and re.fullmatch(r"-?[0-9]{1,18}", value):
         value = int(value)
-    return _path(option, value) if isinstance(value, str) else _whole(0, option, value)
+    return _path(option, value) if isinstance(value, str) else _count(option, value)
 
 
 def _quantity(value: Any) -> tuple[float, str] | None:
@@ -157,9 +154,8 @@ def _interfaces(option: str, value: Any) -> list[Interface]:
     """Read flags of NAME:MW:BRANCH,BRANCH=WEIGHT, or a study file's tables."""
     if option.startswith("--"):
         return [_interface_flag(text) for text in value if text != "none"]
-    if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
-        raise InputError("interfaces must be tables. Start each with [[interfaces]], in double brackets.")
-    return [_interface_table({k.replace("-", "_"): v for k, v in table.items()}) for table in value]
+    required = {"name": "Add it.", "branches": "Add it."}
+    return [Interface(**table) for table in tables(option, value, Interface, required)]
 
 
 def _interface_flag(text: str) -> Interface:
@@ -179,14 +175,35 @@ def _interface_flag(text: str) -> Interface:
     return Interface(name, weights, max_mw=mw, min_mw=-mw)
 
 
-def _interface_table(table: dict[str, Any]) -> Interface:
-    keys = [option.name for option in fields(Interface)]
-    if (key := first_of(key for key in table if key not in keys)) is not None:
-        remedy = "Move it above the first table." if key in KEYS else suggest(key, keys)
-        raise InputError(f"the key {key!r} is unknown in [[interfaces]]. {remedy}")
-    if (key := first_of(key for key in ("name", "branches") if key not in table)) is not None:
-        raise InputError(f"an [[interfaces]] table has no {key}. Add it.")
-    return Interface(**table)
+def tables(key: str, written: Any, kind: type, required: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    """Yield each [[key]] table as keywords of `kind`. `required` has the remedy for each that is missing."""
+    if not isinstance(written, list) or not all(isinstance(table, dict) for table in written):
+        raise InputError(f"{key} must be tables. Start each with [[{key}]], in double brackets.")
+    keys = [option.name for option in fields(kind)]
+    for table in written:
+        given = known_keys(table, keys, KEYS, "Move it above the first table.")
+        if (absent := first_of(name for name in required if name not in given)) is not None:
+            raise InputError(f"a table under [[{key}]] has no {absent}. {required[absent]}")
+        yield given
+
+
+def known_keys(
+    written: Mapping[str, Any], keys: Collection[str], others: Collection[str], move: str
+) -> dict[str, Any]:
+    """Return the table with its keys spelt with underscores. `others` are keys that belong elsewhere."""
+    given = {}
+    for spelt, value in written.items():
+        key = spelt.replace("-", "_")
+        if key in given:
+            raise InputError(f"{key} is given twice. Keep one.")
+        if key not in keys:
+            if key in others:
+                raise InputError(f"the key {spelt!r} is in the wrong place. {move}")
+            if isinstance(value, dict) and not value.keys().isdisjoint(KEYS):
+                raise InputError(f"[{spelt}] is unknown. Options stand at the top, under no heading.")
+            raise InputError(f"the key {spelt!r} is unknown. {suggest(key.lower(), keys)}")
+        given[key] = value
+    return given
 
 
 KEYS: dict[str, Callable[[str, Any], Any]] = {
@@ -194,18 +211,18 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "start": _day,
     "days": checks.whole,
     "errors": _errors,
-    "scenarios": partial(_whole, 0),
-    "seed": partial(_whole, 0),
+    "scenarios": _count,
+    "seed": _count,
     "test_network": _path,
-    "test_scenarios": partial(_whole, 0),
-    "test_seed": partial(_whole, 0),
+    "test_scenarios": _count,
+    "test_seed": _count,
     "release_reserves": checks.flag,
     "actuals": _path,
     "outages": _outages,
-    "horizon": partial(_whole, 1),
-    "window": partial(_whole, 1),
+    "horizon": checks.whole,
+    "window": checks.whole,
     "level": partial(checks.choice, choices=LEVELS),
-    "lookahead": partial(_whole, 1),
+    "lookahead": checks.whole,
     "reserve_up": partial(_requirement, "up"),
     "reserve_down": partial(_requirement, "down"),
     "providers": _names,
@@ -214,7 +231,7 @@ KEYS: dict[str, Callable[[str, Any], Any]] = {
     "firm_renewables": checks.flag,
     "method": partial(checks.choice, choices=METHODS),
     "allow_shedding": checks.flag,
-    "cost_segments": partial(_whole, 1),
+    "cost_segments": checks.whole,
     "line_outages": _line_outages,
     "emergency_rating": emergency_factor,
     "overload_cost": _overload_cost,

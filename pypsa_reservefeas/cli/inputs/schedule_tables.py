@@ -61,7 +61,7 @@ def read_tables(
     )
     frames = {key: table.frame(n.snapshots, hours) for key, table in tables.items()}
     shared = min(map(len, frames.values()))  # the tables may begin at different times
-    frames = _without_strangers({key: frame.tail(shared) for key, frame in frames.items()}, tables, n)
+    frames = _known_columns({key: frame.tail(shared) for key, frame in frames.items()}, tables, n)
     if "status" not in frames:
         if n.generators["committable"].any():
             raise InputError("The schedule has no status. Give --status FILE, or a folder with status.csv.")
@@ -82,7 +82,7 @@ def _with_its_costs(schedule: Schedule, path: Path) -> Schedule:
     return schedule
 
 
-def _without_strangers(
+def _known_columns(
     frames: dict[str, pd.DataFrame], tables: Mapping[str, NamedTable], n: pypsa.Network
 ) -> dict[str, pd.DataFrame]:
     """Leave out the columns that are none of the network's generators, and refuse those that matter."""
@@ -90,12 +90,12 @@ def _without_strangers(
     kept = {}
     for key, frame in frames.items():
         table = tables[key]
-        strangers = frame.columns.difference(list(table.names.all), sort=False)
-        for name in strangers.difference(spare, sort=False):
+        unknown = frame.columns.difference(list(table.names.all), sort=False)
+        for name in unknown.difference(spare, sort=False):
             if frame[name].tail(len(n.snapshots)).abs().max() > IDLE:
                 choices = suggest(name, table.names.all)
                 raise InputError(f"{table.name} has {name!r}, which the network lacks. {choices}")
-        kept[key] = frame.drop(columns=strangers)
+        kept[key] = frame.drop(columns=unknown)
     if len(spare):
         logger.warning("%s", spare_note(spare))
     return kept

@@ -2,15 +2,15 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pypsa_reservefeas.cli.inputs.option_values import KEYS, clean
-from pypsa_reservefeas.errors import InputError, suggest
+from pypsa_reservefeas.cli.inputs.option_values import KEYS, clean, known_keys, tables
+from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.text import TextFile
 from pypsa_reservefeas.reserve import Reserve
 
@@ -49,44 +49,20 @@ def _options(written: Mapping[str, Any]) -> dict[str, Any]:
             f"version is {version!r}, and this release reads version {VERSION}. "
             "Correct it, or upgrade pypsa-reservefeas."
         )
-    given = _known(
+    given = known_keys(
         written, [*KEYS, "reserves", "version"], RESERVE_KEYS, "It belongs under a [[reserves]] line."
     )
     options = {key: clean(key, value) for key, value in given.items() if key in KEYS}
     if "reserves" in given:
-        tables = given["reserves"]
-        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-            raise InputError("reserves must be tables. Start each with [[reserves]], in double brackets.")
-        options["reserves"] = [_product(table) for table in tables]
+        required = {"direction": 'Add direction = "up" or "down".'}
+        options["reserves"] = list(map(_product, tables("reserves", given["reserves"], Reserve, required)))
         for product in options["reserves"]:
             if (key := f"reserve_{product.direction}") in options:
                 raise InputError(f"{key} would replace the [[reserves]] of that direction. Keep one of them.")
     return options
 
 
-def _product(written: Mapping[str, Any]) -> Reserve:
-    given = _known(written, RESERVE_KEYS, KEYS, "Move it above the first [[reserves]] line.")
-    if "direction" not in given:
-        raise InputError('a [[reserves]] table has no direction. Add direction = "up" or "down".')
+def _product(given: dict[str, Any]) -> Reserve:
     if isinstance(given.get("mw"), list):
         given["mw"] = pd.Series(given["mw"], dtype=object)
     return Reserve(**given)
-
-
-def _known(
-    written: Mapping[str, Any], keys: Collection[str], others: Collection[str], move: str
-) -> dict[str, Any]:
-    """Return the table with its keys spelt with underscores. `others` are keys that belong elsewhere."""
-    given = {}
-    for spelt, value in written.items():
-        key = spelt.replace("-", "_")
-        if key in given:
-            raise InputError(f"{key} is given twice. Keep one.")
-        if key not in keys:
-            if key in others:
-                raise InputError(f"the key {spelt!r} is in the wrong place. {move}")
-            if isinstance(value, dict) and not value.keys().isdisjoint(KEYS):
-                raise InputError(f"[{spelt}] is unknown. Options stand at the top, under no heading.")
-            raise InputError(f"the key {spelt!r} is unknown. {suggest(key.lower(), keys)}")
-        given[key] = value
-    return given

@@ -1,22 +1,21 @@
 """`reservefeas audit`."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from pypsa_reservefeas import analysis, checks
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
-from pypsa_reservefeas.cli.jobs.schedule_source import Source
+from pypsa_reservefeas.cli.jobs.schedule_source import ScheduleSource
+from pypsa_reservefeas.cli.options import Flags
 from pypsa_reservefeas.report.pages.audit_page import audit_page
 from pypsa_reservefeas.schedule.label_matching import covered
 
 TABLES = ("violations", "undeliverable", "stranded", "shortfall", "deliverable", "overloads")
 
 
-def work(flags: Mapping[str, Any]) -> Outcome:
+def work(flags: Flags) -> Outcome:
     tolerance = checks.amount("--tolerance", flags["tolerance"])
-    source = Source(flags)
+    source = ScheduleSource(flags)
     if source.is_network and source.flags["network"] is None:
         source.flags["network"] = source.path
     job = Job("audit", source.flags, [f"{name}.csv" for name in TABLES], source.inputs)

@@ -1,13 +1,11 @@
 """`reservefeas evaluate`."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from pypsa_reservefeas import analysis
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
-from pypsa_reservefeas.cli.jobs.schedule_source import Source
+from pypsa_reservefeas.cli.jobs.schedule_source import ScheduleSource
+from pypsa_reservefeas.cli.options import Flags
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.report.pages.evaluate_page import evaluate_page
 from pypsa_reservefeas.scenarios.case import ieee24
@@ -15,12 +13,12 @@ from pypsa_reservefeas.scenarios.case import ieee24
 TABLES = ("scenarios", "snapshots")
 
 
-def work(flags: Mapping[str, Any]) -> Outcome:
-    source = Source(flags)
+def work(flags: Flags) -> Outcome:
+    source = ScheduleSource(flags)
     draws = flags["test_scenarios"] is not None or flags["test_seed"] is not None
     test = source.flags.pop("network") or (source.path if source.is_network and not draws else None)
     job = Job("evaluate", {**source.flags, "test_network": test}, [f"{t}.csv" for t in TABLES], source.inputs)
-    study = job.study = job.study.with_defaults(release_reserves=False)
+    study = job.default_to(release_reserves=False)
     path = study.test_network or study.network
     if path is None:
         count, seed = job.fresh_days()

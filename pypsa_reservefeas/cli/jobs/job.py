@@ -4,7 +4,7 @@ import platform
 import shlex
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,7 +18,7 @@ from pypsa_reservefeas import defaults
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_file import read_network
-from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
+from pypsa_reservefeas.cli.outputs import Content, Outputs, report_path, summary_json
 from pypsa_reservefeas.cli.study_options import Study
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.cases.case_formats import RTS_GMLC, case_format
@@ -68,18 +68,16 @@ class Job:
         self.case: Case | None = None
         trips = study.outages if isinstance(study.outages, Path) else None
         sources = [flags["study"], study.network, study.test_network, study.actuals, trips, *inputs]
-        self.outputs = Outputs(flags["out"], self._report(), [*names, "summary.json", "study.toml"], sources)
+        slow = command in ("run", "compare", "simulate")
+        usual = Path(f"reservefeas-{command}.html") if slow else None
+        report = report_path(flags, usual if flags["out"] is None else flags["out"] / "report.html")
+        self.outputs = Outputs(flags["out"], report, [*names, "summary.json", "study.toml"], sources)
 
-    def _report(self) -> Path | None:
-        out, report = self.flags["out"], self.flags["report"]
-        if self.flags["no_report"]:
-            if report is not None:
-                raise InputError("--report and --no-report contradict each other. Give one of them.")
-            return None
-        if report is None and out is not None:
-            return out / "report.html"
-        slow = self.command in ("run", "compare", "simulate")
-        return report or (Path(f"reservefeas-{self.command}.html") if slow else None)
+    def default_to(self, **defaults: Any) -> Study:
+        """Fill in the options that weren't given, so that the saved study states them."""
+        unset = {key: value for key, value in defaults.items() if getattr(self.study, key) is None}
+        self.study = replace(self.study, **unset)
+        return self.study
 
     def network(self) -> tuple[pypsa.Network, str]:
         """Return the study's network, and what to call it."""
@@ -88,7 +86,7 @@ class Job:
             return self.with_scenarios(self.study.network)
         if self.study.errors is not None:
             raise InputError("errors is for a NETWORK without scenarios. Give one, or leave it out.")
-        self.study = self.study.with_defaults(scenarios=defaults.SCENARIOS, seed=0)
+        self.default_to(scenarios=defaults.SCENARIOS, seed=0)
         n = ieee24(self.study.scenarios, self.study.seed or 0)
         return n, n.name
 
@@ -120,7 +118,7 @@ class Job:
         if n.has_scenarios and (self.study.errors is None or path != self.study.network):
             return n, subject
         if self.study.errors is not None:
-            self.study = self.study.with_defaults(scenarios=defaults.SCENARIOS, seed=0)
+            self.default_to(scenarios=defaults.SCENARIOS, seed=0)
         if self.study.scenarios is None or (self.case is None and self.study.errors is None):
             return n, subject
         return self._drawn(n, self.study.scenarios, self.study.seed or 0), subject
@@ -154,9 +152,7 @@ class Job:
 
     def fresh_days(self) -> tuple[int, int]:
         """Return the count and the seed of the IEEE days to test on."""
-        self.study = self.study.with_defaults(
-            test_scenarios=defaults.TEST_DAYS, test_seed=(self.study.seed or 0) + 1
-        )
+        self.default_to(test_scenarios=defaults.TEST_DAYS, test_seed=(self.study.seed or 0) + 1)
         return self.study.test_scenarios or 0, self.study.test_seed or 0
 
     def solving(self) -> dict[str, Any]:
@@ -172,7 +168,7 @@ class Job:
         rules: Rules,
         page: Page,
         summary: Mapping[str, Any],
-        results: Mapping[str, pd.DataFrame | pd.Series | Writer],
+        results: Mapping[str, Content],
         arguments: Iterable[object] = (),
     ) -> Outcome:
         """Write the files. `arguments` are those that a study file doesn't hold."""
@@ -181,12 +177,9 @@ class Job:
         if "level" not in self.flags:  # the command has no level to choose
             del model["level"]
         options = {key: value for key, value in vars(self.study).items() if key != "model"} | model
-        head = {"version": SUMMARY_VERSION, "command": self.command, "status": code.name.lower()}
-        text = to_json({**head, **summary, "options": options, "versions": versions})
-        files = {name: partial(write_csv, x) if name.endswith(".csv") else x for name, x in results.items()}
-        files["summary.json"] = lambda path: path.write_text(text + "\n", encoding="utf-8")
+        text = summary_json(self.command, code, {**summary, "options": options, "versions": versions})
         study = partial(self.study.to_toml, model)
-        files["study.toml"] = lambda path: path.write_text(study(self.flags["out"]), encoding="utf-8")
+        files = {**results, "summary.json": text + "\n", "study.toml": study(self.flags["out"] or Path())}
         command = shlex.join(["reservefeas", self.command, *map(str, arguments), "--study", "study.toml"])
         written = self.outputs.write(
             files, lambda: html.render(page, html.Recipe(command, study(Path()), versions))

@@ -1,16 +1,16 @@
 """`reservefeas run`."""
 
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
-from pypsa_reservefeas import analysis, defaults, hook
+from pypsa_reservefeas import analysis, defaults
 from pypsa_reservefeas.analysis.lines_and_prices import operation
+from pypsa_reservefeas.analysis.serial_solves import with_solution
 from pypsa_reservefeas.api import ReserveFeasibility, solve
 from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.schedule_tables import TABLES, as_tables
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
+from pypsa_reservefeas.cli.options import Flags
 from pypsa_reservefeas.errors import NoScheduleError
 from pypsa_reservefeas.report.pages.run_page import run_page
 from pypsa_reservefeas.report.pages.sections import Audited, RulesCost
@@ -20,11 +20,11 @@ RESULTS = (*TABLES, "costs", "units", "capacity", "overload")
 FILES = ["network.nc", "schedule.nc", *(f"{key}.csv" for key in RESULTS)]
 
 
-def work(flags: Mapping[str, Any]) -> Outcome:
+def work(flags: Flags) -> Outcome:
     job = Job("run", flags, FILES)
     n, subject = job.network()
     rules = job.rules(n)
-    study = job.study = job.study.with_defaults(gap=defaults.GAP, baseline=job.outputs.report is not None)
+    study = job.default_to(gap=defaults.GAP, baseline=job.outputs.report is not None)
 
     def audited(level: str) -> Audited:
         options = ReserveFeasibility(**{**vars(rules), "level": level})
@@ -54,8 +54,7 @@ def work(flags: Mapping[str, Any]) -> Outcome:
     results |= {"schedule.nc": schedule.to_netcdf}
     operated = None
     if job.outputs.folder is not None or job.outputs.report is not None:
-        solved = hook.copy_network(n)
-        hook.apply_schedule(solved, schedule)
+        solved = with_solution(n, schedule)
         results["network.nc"] = solved.export_to_netcdf
         operated = None if job.outputs.report is None else operation(solved, schedule)
     page = run_page(subject, n, (schedule, audit), baseline, operated)

@@ -1,8 +1,6 @@
 """Where `audit` and `evaluate` find their schedule, and the study that came with it."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pypsa
 
@@ -10,6 +8,7 @@ from pypsa_reservefeas.cli.console import logger
 from pypsa_reservefeas.cli.inputs.network_file import netcdf_kind
 from pypsa_reservefeas.cli.inputs.schedule_tables import read_tables, tables_in
 from pypsa_reservefeas.cli.jobs.job import Job
+from pypsa_reservefeas.cli.options import Flags
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
@@ -17,10 +16,10 @@ from pypsa_reservefeas.schedule import Schedule
 TABLE_FLAGS = {"status": "status", "dispatch": "dispatch", "up": "reserve_up", "down": "reserve_down"}
 
 
-class Source:
+class ScheduleSource:
     """Sorts out `[NETWORK] SCHEDULE` and the flags for tables. `flags` gains the network and the study."""
 
-    def __init__(self, flags: Mapping[str, Any]) -> None:
+    def __init__(self, flags: Flags) -> None:
         paths = list(flags["paths"] or ())
         self.tables = {key: flags[flag] for flag, key in TABLE_FLAGS.items() if flags[flag] is not None}
         self.arguments = [

@@ -1,6 +1,5 @@
 """`reservefeas simulate`."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,16 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.network_file import read_network
 from pypsa_reservefeas.cli.inputs.outage_table import read_outages
 from pypsa_reservefeas.cli.jobs.job import Job, Outcome
+from pypsa_reservefeas.cli.options import Flags
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.report.pages.simulate_page import simulate_page
 
 TABLES = ("days", "events", "outages", "steps", "status", "dispatch", "shed", "prices")
 
 
-def work(flags: Mapping[str, Any]) -> Outcome:
+def work(flags: Flags) -> Outcome:
     job = Job("simulate", flags, [f"{name}.csv" for name in (*TABLES, "violations")])
-    study = job.study = job.study.with_defaults(gap=GAP, window=WINDOW)
+    study = job.default_to(gap=GAP, window=WINDOW)
     if study.network is None:
         raise InputError(
             "There is no network to simulate. Give RTS-GMLC's folder, or a NETWORK and --actuals."

@@ -3,16 +3,16 @@
 import logging
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pypsa_reservefeas.cli.outputs import Outputs
+from pypsa_reservefeas.cli.options import Flags
+from pypsa_reservefeas.cli.outputs import Outputs, report_path
 from pypsa_reservefeas.errors import InputError
 from pypsa_reservefeas.io.atomic import check_output
 
-Flags = Mapping[str, Any]
 FILES = ("network.nc", "fit.nc", "fit.csv", "summary.json")
 READING = (
     *("columns", "time", "timezone", "dayfirst", "stamp", "duplicates"),
@@ -32,12 +32,10 @@ _PHRASES = {
 
 def outputs_of(flags: Flags) -> tuple[Outputs, Path | None]:
     """Return the folder and the report, checked; and the network's own file, if there is no folder."""
-    out, report, inputs = flags["out"], flags["report"], [flags["history"], flags["network"]]
-    if report is not None and flags["no_report"]:
-        raise InputError("--report and --no-report contradict each other. Give one of them.")
+    out, inputs = flags["out"], [flags["history"], flags["network"]]
     file = Path("reservefeas-scenarios.nc") if out is None else out if out.suffix.lower() == ".nc" else None
-    if report is None and not flags["no_report"]:
-        report = out / "report.html" if file is None else file.with_suffix(".html") if out is None else None
+    usual = out / "report.html" if file is None else file.with_suffix(".html") if out is None else None
+    report = report_path(flags, usual)
     if file is not None and check_output(file, inputs) == (report and report.resolve()):
         raise InputError(f"Can't write {report}: --out needs that path. Choose another --report.")
     return Outputs(out if file is None else None, report, FILES, inputs), file

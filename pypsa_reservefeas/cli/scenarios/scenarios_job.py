@@ -1,7 +1,6 @@
 """The work of `reservefeas scenarios`."""
 
 from contextlib import ExitStack
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,7 +11,8 @@ from pypsa_reservefeas.cli.exits import Exit
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_file import netcdf_kind, read_network
 from pypsa_reservefeas.cli.jobs.job import Outcome, installed
-from pypsa_reservefeas.cli.outputs import SUMMARY_VERSION, Outputs, Writer, to_json, write_csv
+from pypsa_reservefeas.cli.options import Flags
+from pypsa_reservefeas.cli.outputs import Content, Outputs, summary_json
 from pypsa_reservefeas.cli.scenarios import scenarios_flags as f
 from pypsa_reservefeas.cli.scenarios.scenarios_page import page_of
 from pypsa_reservefeas.errors import InputError
@@ -29,7 +29,7 @@ from pypsa_reservefeas.scenarios.quality import fit_table
 from pypsa_reservefeas.standard_case import read_case
 
 
-def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
+def run(flags: Flags, outputs: Outputs, file: Path | None) -> None:
     """Draw the scenarios, write the network, and print how well they fit."""
     mapping, units, scale = f.mapping_of(flags), f.units_of(flags), f.scale_of(flags)
     how = {"method": flags["method"], "order": flags["order"], "months": f.months_of(flags)}
@@ -61,17 +61,14 @@ def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
         for name, target in drawn.targets.items()
     }
     written = file or flags["out"] / "network.nc"
-    head = {"version": SUMMARY_VERSION, "command": "scenarios", "status": "ok", "network": str(written)}
-    text = to_json({**head, "scenarios": len(samples), "series": series, "versions": versions})
+    summary = {"network": str(written), "scenarios": len(samples), "series": series, "versions": versions}
+    text = summary_json("scenarios", Exit.OK, summary)
 
-    files: dict[str, Writer] = {
-        "network.nc": stochastic.export_to_netcdf,
-        "summary.json": lambda path: path.write_text(text + "\n", encoding="utf-8"),
-    }
+    files: dict[str, Content] = {"network.nc": stochastic.export_to_netcdf, "summary.json": text + "\n"}
     if drawn.fit is not None:
         files["fit.nc"] = drawn.fit.to_netcdf
     if quality is not None:
-        files["fit.csv"] = partial(write_csv, quality)
+        files["fit.csv"] = quality
     page = page_of(flags, drawn, samples, series, written)
     with ExitStack() as stack:
         if file is not None:
@@ -83,7 +80,7 @@ def run(flags: f.Flags, outputs: Outputs, file: Path | None) -> None:
     outcome.show(as_json=flags["json"], quiet=flags["quiet"])
 
 
-def _source(flags: f.Flags) -> pd.DataFrame | Arta:
+def _source(flags: Flags) -> pd.DataFrame | Arta:
     """Return the history, or the fit that was saved of one."""
     path = flags["history"]
     if path.is_dir() or first_bytes(path).startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
@@ -93,7 +90,7 @@ def _source(flags: f.Flags) -> pd.DataFrame | Arta:
     return read_history(path, **{key: flags[key] for key in f.READING})
 
 
-def _network(flags: f.Flags) -> pypsa.Network:
+def _network(flags: Flags) -> pypsa.Network:
     """Open the network. --decimal and --encoding are the history's, unless a CSV folder needs them too."""
     if flags["network"] is None:
         return ieee24(None)

@@ -9,19 +9,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from pypsa_reservefeas.cli.scenarios.scenarios_flags import Flags
-from pypsa_reservefeas.report.page import (
-    Charts,
-    Fact,
-    Page,
-    Section,
-    Table,
-    chart,
-    count,
-    number,
-    percent,
-    table,
-)
+from pypsa_reservefeas.cli.options import Flags
+from pypsa_reservefeas.report.formats import count, number, percent
+from pypsa_reservefeas.report.page import Charts, Fact, Page, Section, Table, chart, table
 from pypsa_reservefeas.scenarios.pipeline import Drawn
 from pypsa_reservefeas.scenarios.sample_plot import MAX_PANELS, plot_samples
 

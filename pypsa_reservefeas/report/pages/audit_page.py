@@ -1,34 +1,18 @@
 """The page of `reservefeas audit`."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pypsa
 
-from pypsa_reservefeas import analysis
+from pypsa_reservefeas.analysis import RULES, Audit, Deliverable
 from pypsa_reservefeas.report import plot
-from pypsa_reservefeas.report.page import (
-    Columns,
-    Fact,
-    Page,
-    Section,
-    amount,
-    chart,
-    count,
-    moment,
-    number,
-    percent,
-    table,
-    tenths,
-)
+from pypsa_reservefeas.report.formats import amount, count, moment, number, percent, tenths
+from pypsa_reservefeas.report.page import Columns, Fact, Page, Section, chart, table
 from pypsa_reservefeas.report.pages.sections import bands, cautions, delivery, scope, undeliverable_fact
 from pypsa_reservefeas.report.plot.delivery_plots import CAUSES
 from pypsa_reservefeas.schedule import Schedule
 
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Audit, Deliverable
-
-RULES: Columns = {
+BY_RULE: Columns = {
     "rule": ("Rule", str),
     "meaning": ("Meaning", str),
     "size": ("Violations", amount),
@@ -51,12 +35,12 @@ POSSIBLE: Columns = {
 
 
 def audit_page(
-    subject: str, n: pypsa.Network, schedule: Schedule, audit: "Audit", possible: "Deliverable | None"
+    subject: str, n: pypsa.Network, schedule: Schedule, audit: Audit, possible: Deliverable | None
 ) -> Page:
     """Return the page of an audit. `possible` is what a schedule without reserves could deliver."""
     broken = audit.violations.sort_values("excess_mw", ascending=False, kind="stable")
     rules = broken.groupby("rule", sort=False)["excess_mw"].agg(["size", "max"]).reset_index()
-    rules["meaning"] = rules["rule"].map(analysis.RULES)
+    rules["meaning"] = rules["rule"].map(RULES)
     verdict = "keeps every rule" if audit.ok else f"has {count(len(broken), 'violation')}"
     reserve = "it states no reserve" if possible is not None and not audit.reserve_mwh else delivery(audit)
     answer = f"The schedule {verdict} at level full, and {reserve}."
@@ -70,7 +54,7 @@ def audit_page(
         broken = broken if broken["scenario"].astype(bool).any() else broken.drop(columns="scenario")
         names = 3 + ("scenario" in broken)
         tables = [
-            table("Rules broken", rules, RULES, names=2),
+            table("Rules broken", rules, BY_RULE, names=2),
             table("The largest violations", broken, VIOLATIONS, 10, names=names, where="terminal"),
             table("Violations, the largest first", broken, VIOLATIONS, names=names, where="html"),
         ]
@@ -81,9 +65,7 @@ def audit_page(
         units = audit.by_unit.loc[lost.index[lost > 0]].rename_axis("name").reset_index()
         by_unit = table("Undeliverable reserve (MWh)", units, {"name": ("Unit", str), **causes})
         sections.append(
-            Section(
-                "Undeliverable", "No MW counts twice.", [chart(partial(plot.undeliverable, audit)), by_unit]
-            )
+            Section("Undeliverable", "No MW counts twice.", [chart(plot.undeliverable, audit), by_unit])
         )
     if possible is not None:
         totals = table(
@@ -103,7 +85,7 @@ def audit_page(
         Section(
             "Schedule",
             "Its dispatch, commitment and reserves.",
-            [chart(partial(f, n, schedule)) for f in figures],
+            [chart(f, n, schedule) for f in figures],
         )
     )
     warnings = [*cautions(schedule, audit), *audit.notes]

@@ -2,27 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import pypsa
 
-from pypsa_reservefeas.analysis.comparison.comparison_result import LABELS
+from pypsa_reservefeas.analysis.comparison import Comparison
+from pypsa_reservefeas.analysis.comparison.comparison_result import LABELS, RISK_ADJUSTED
+from pypsa_reservefeas.analysis.lines_and_prices import Operation
 from pypsa_reservefeas.report import plot
-from pypsa_reservefeas.report.page import (
-    Charts,
-    Columns,
-    Page,
-    Section,
-    Table,
-    amount,
-    chart,
-    count,
-    number,
-    percent,
-    table,
-    tenths,
-)
+from pypsa_reservefeas.report.formats import amount, count, mwh, number, percent, tenths
+from pypsa_reservefeas.report.page import Charts, Columns, Page, Section, Table, chart, table
 from pypsa_reservefeas.report.pages.operation_sections import loss_facts, operation_sections
 from pypsa_reservefeas.report.pages.sections import (
     STOPS,
@@ -35,15 +24,12 @@ from pypsa_reservefeas.report.pages.sections import (
     undeliverable_fact,
 )
 
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.comparison import Comparison
-    from pypsa_reservefeas.analysis.lines_and_prices import Operation
-
 CASE: Columns = {"label": ("Case", str)}
 COSTS: Columns = {
     **CASE,
     "day_ahead_cost": ("Day-ahead cost", number),
     "expected_cost": ("Expected cost", number),
+    RISK_ADJUSTED: ("Risk-adjusted cost", number),
     "bound": ("Bound", number),
     "against": ("Against none", str),
     "seconds": ("Time (s)", tenths),
@@ -67,14 +53,14 @@ UNSEEN: Columns = {
 }
 
 
-def compare_page(subject: str, n: pypsa.Network, found: "Comparison", operation: "Operation | None") -> Page:
+def compare_page(subject: str, n: pypsa.Network, found: Comparison, operation: Operation | None) -> Page:
     schedules, audits = found.schedules, found.audits
     full, cost = schedules["full"], RulesCost.of(schedules["full"], schedules["none"])
     answer = (
         f"Without the feasibility rules, {delivery(audits['none'])}. "
         f"With them, {delivery(audits['full'])}. {cost.sentence()}"
     )
-    without = f"; {amount(audits['none'].undeliverable_mwh)} MWh at level none"
+    without = f"; {mwh(audits['none'].undeliverable_mwh)} at level none"
     facts = [
         *cost_facts(full, "level full, "),
         undeliverable_fact(audits["full"], without),
@@ -109,7 +95,7 @@ def compare_page(subject: str, n: pypsa.Network, found: "Comparison", operation:
             "Stock PyPSA plans for the expected day, and the levels for all scenarios. Every schedule is "
             "then priced on the same ones. A difference that the solver's gaps or the sampling of days "
             "could explain is not resolved, and is pale or starred.",
-            [chart(partial(plot.comparison, found.table)), *tables],
+            [chart(plot.comparison, found.table), *tables],
         ),
         Section(
             "Undeliverable", "When and where the reserve fails. No MW counts twice.", [Charts(losses, "Case")]

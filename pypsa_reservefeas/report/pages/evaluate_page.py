@@ -1,26 +1,9 @@
 """The page of `reservefeas evaluate`."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
+from pypsa_reservefeas.analysis import Evaluation
 from pypsa_reservefeas.report import plot
-from pypsa_reservefeas.report.page import (
-    Columns,
-    Fact,
-    Page,
-    Section,
-    amount,
-    chart,
-    count,
-    moment,
-    number,
-    percent,
-    table,
-    tenths,
-)
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Evaluation
+from pypsa_reservefeas.report.formats import amount, count, moment, mwh, number, percent, tenths
+from pypsa_reservefeas.report.page import Columns, Fact, Page, Section, chart, table
 
 SCENARIOS: Columns = {
     "scenario": ("Scenario", str),
@@ -29,6 +12,7 @@ SCENARIOS: Columns = {
     "shed_mwh": ("Shed (MWh)", tenths),
     "curtailed_mwh": ("Curtailed (MWh)", tenths),
     "spilled_mwh": ("Spilled (MWh)", tenths),
+    "overflow_mwh": ("Overflow (MWh)", tenths),
     "overload_mwh": ("Overload (MWh)", tenths),
 }
 SNAPSHOTS: Columns = {
@@ -37,11 +21,12 @@ SNAPSHOTS: Columns = {
     "shed_mw": ("Shed (MW)", tenths),
     "curtailed_mw": ("Curtailed (MW)", tenths),
     "spilled_mw": ("Spilled (MW)", tenths),
+    "overflow_mw": ("Overflow (MW)", tenths),
     "overload_mw": ("Overload (MW)", tenths),
 }
 
 
-def evaluate_page(subject: str, tried: "Evaluation") -> Page:
+def evaluate_page(subject: str, tried: Evaluation) -> Page:
     days = count(len(tried.costs), "scenario")
     shedding = f"Load is shed with a probability of {percent(tried.shedding_probability)}."
     answer = (
@@ -58,27 +43,27 @@ def evaluate_page(subject: str, tried: "Evaluation") -> Page:
         ),
         Fact(
             "Expected energy not served",
-            f"{amount(tried.energy_not_served_mwh)} MWh",
+            mwh(tried.energy_not_served_mwh),
             f"some in {percent(tried.shedding_probability)} of cases" if tried.shedding_probability else "",
             "bad" if tried.shedding_probability else "good",
         ),
         Fact(
             "Expected curtailment",
-            f"{amount(tried.curtailment_mwh)} MWh",
-            f"over-generation {amount(tried.overgeneration_mwh)} MWh",
+            mwh(tried.curtailment_mwh),
+            f"over-generation {mwh(tried.overgeneration_mwh)}",
         ),
     ]
     if tried.overload_mwh:
-        facts.append(
-            Fact("Expected overload", f"{amount(tried.overload_mwh)} MWh", "above soft limits", "bad")
-        )
+        facts.append(Fact("Expected overload", mwh(tried.overload_mwh), "above soft limits", "bad"))
     worst = tried.scenarios.nlargest(10, "cost").rename_axis("scenario").reset_index()
     by_snapshot = tried.snapshots.rename_axis("snapshot").reset_index()
+    if not tried.snapshots["overflow_mw"].any():
+        worst, by_snapshot = worst.drop(columns="overflow_mwh"), by_snapshot.drop(columns="overflow_mw")
     sections = [
         Section(
             "Cost",
             "The day-ahead cost, plus that of redispatching the schedule in each scenario.",
-            [chart(partial(plot.evaluation, tried)), table("The costliest scenarios", worst, SCENARIOS)],
+            [chart(plot.evaluation, tried), table("The costliest scenarios", worst, SCENARIOS)],
         ),
         Section(
             "Over the day",

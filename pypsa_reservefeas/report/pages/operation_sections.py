@@ -1,16 +1,12 @@
 """What an operator looks for first: shedding, curtailment, the most loaded lines, and prices."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
 import pypsa
 
-from pypsa_reservefeas.report.page import Columns, Fact, Section, amount, chart, count, number, percent, table
+from pypsa_reservefeas.analysis.lines_and_prices import Operation
+from pypsa_reservefeas.report.formats import amount, count, number, percent, small_mwh
+from pypsa_reservefeas.report.page import Columns, Fact, Section, chart, table
 from pypsa_reservefeas.report.plot import operation_plots
 from pypsa_reservefeas.schedule import Schedule
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis.lines_and_prices import Operation
 
 MOST_LINES = 10
 LINES: Columns = {
@@ -39,15 +35,11 @@ def loss_facts(schedule: Schedule) -> list[Fact]:
             snapshots = int((schedule.expected_mwh[kind] > 0).sum())
             tone = "" if kind == "curtailed" else "bad" if totals[kind] else "good"
             detail = f"expected, in {count(snapshots, 'snapshot')}" if snapshots else "in any scenario"
-            facts.append(Fact(label, f"{energy(totals[kind])} MWh", detail, tone))
+            facts.append(Fact(label, small_mwh(totals[kind]), detail, tone))
     return facts
 
 
-def energy(mwh: float) -> str:
-    return "under 0.01" if 0 < mwh < 0.01 else amount(mwh)
-
-
-def operation_sections(n: pypsa.Network, schedule: Schedule, operation: "Operation | None") -> list[Section]:
+def operation_sections(n: pypsa.Network, schedule: Schedule, operation: Operation | None) -> list[Section]:
     if operation is None:
         return [*_losses(schedule), *_overloads(schedule)]
     return [
@@ -62,10 +54,10 @@ def _losses(schedule: Schedule) -> list[Section]:
     if not schedule.expected_mwh.to_numpy().any():
         return []
     text = "Means over the scenarios, each on a scale of its own."
-    return [Section("Shed and curtailed", text, [chart(partial(operation_plots.unserved, schedule))])]
+    return [Section("Shed and curtailed", text, [chart(operation_plots.unserved, schedule)])]
 
 
-def _lines(operation: "Operation") -> list[Section]:
+def _lines(operation: Operation) -> list[Section]:
     lines = operation.lines
     if lines.empty:
         return []
@@ -92,7 +84,7 @@ def _overloads(schedule: Schedule) -> list[Section]:
     return [Section("Overloads", text, [table("The largest", rows.reset_index(names="name"), OVERLOADS)])]
 
 
-def _prices(operation: "Operation", *, uncertain: bool) -> Section:
+def _prices(operation: Operation, *, uncertain: bool) -> Section:
     if operation.prices is None:
         return Section("Prices", f"There are none. {operation.unpriced}", [])
     text = "Marginal prices with this commitment fixed."
@@ -101,4 +93,4 @@ def _prices(operation: "Operation", *, uncertain: bool) -> Section:
             " They are those of the expected day, with load and weather at their means, so they leave out "
             "redispatch and the scarcity of single scenarios. rf.prices gives each scenario's."
         )
-    return Section("Prices", text, [chart(partial(operation_plots.prices, operation.prices))])
+    return Section("Prices", text, [chart(operation_plots.prices, operation.prices)])

@@ -2,25 +2,15 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas.analysis import Audit
+from pypsa_reservefeas.analysis.lines_and_prices import Operation
 from pypsa_reservefeas.report import plot
-from pypsa_reservefeas.report.page import (
-    Columns,
-    Page,
-    Section,
-    Table,
-    amount,
-    chart,
-    count,
-    number,
-    percent,
-    table,
-    tenths,
-)
+from pypsa_reservefeas.report.formats import amount, count, number, percent, tenths
+from pypsa_reservefeas.report.page import Columns, Page, Section, Table, chart, table
 from pypsa_reservefeas.report.pages.operation_sections import loss_facts, operation_sections
 from pypsa_reservefeas.report.pages.sections import (
     Audited,
@@ -36,10 +26,6 @@ from pypsa_reservefeas.report.plot.colours import KINDS
 from pypsa_reservefeas.report.plot.schedule_plots import LARGE, ROOMY
 from pypsa_reservefeas.report.totals import by_asset, carrier_totals, unit_totals
 from pypsa_reservefeas.schedule import Schedule
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Audit
-    from pypsa_reservefeas.analysis.lines_and_prices import Operation
 
 WIDEST_STRIP = 48
 UNIT_COLUMNS: Columns = {
@@ -64,7 +50,7 @@ def run_page(
     n: pypsa.Network,
     solved: Audited,
     baseline: Audited | None,
-    operation: "Operation | None" = None,
+    operation: Operation | None = None,
 ) -> Page:
     """Return the page of a schedule. `baseline` is the same study at level `none`."""
     schedule, audit = solved
@@ -86,18 +72,18 @@ def run_page(
         Section(
             "Dispatch",
             "The day-ahead output that all scenarios share. In each, redispatch makes up the rest.",
-            [chart(partial(plot.dispatch, n, schedule))],
+            [chart(plot.dispatch, n, schedule)],
         ),
         *operation_sections(n, schedule, operation),
         Section(
             "Commitment",
             "How many units of each carrier are on." if many else "Coloured where a unit is on.",
-            [chart(partial(plot.commitment, n, schedule))],
+            [chart(plot.commitment, n, schedule)],
         ),
         Section(
             "Reserves",
             "Who holds the reserve in each snapshot.",
-            [chart(partial(plot.reserves, n, schedule)), *units],
+            [chart(plot.reserves, n, schedule), *units],
         ),
         *_undeliverable(audit),
         *bands(n, schedules),
@@ -109,7 +95,7 @@ def run_page(
         Section(
             "Solver",
             "The best schedule found so far, and the bound below which none can cost.",
-            [chart(partial(plot.convergence, schedule))],
+            [chart(plot.convergence, schedule)],
         ),
     ]
     size = scope(n, schedule, f"level {level}")
@@ -121,9 +107,9 @@ def run_page(
     return Page("Day-ahead schedule", subject, size, answer, facts, sections, warnings)
 
 
-def _undeliverable(audit: "Audit") -> list[Section]:
+def _undeliverable(audit: Audit) -> list[Section]:
     text = "What the audit finds at level full. No MW counts twice."
-    section = Section("Undeliverable", text, [chart(partial(plot.undeliverable, audit))])
+    section = Section("Undeliverable", text, [chart(plot.undeliverable, audit)])
     return [section] if audit.undeliverable_mwh else []
 
 
@@ -135,7 +121,7 @@ def _units(n: pypsa.Network, schedule: Schedule) -> list[Table]:
         held = totals["reserve_up_mwh"] + totals["reserve_down_mwh"]
         most = totals.loc[held.sort_values(ascending=False, kind="stable").index]
         return [
-            table("Units by carrier", carrier_totals(n, schedule).reset_index(), CARRIER_COLUMNS),
+            table("Units by carrier", carrier_totals(n, totals).reset_index(), CARRIER_COLUMNS),
             table("The units that hold the most reserve", most, UNIT_COLUMNS, MOST_OF_MANY, where="html"),
         ]
     idle = (totals.select_dtypes("number").fillna(0).abs() < 1e-6).all(axis=1) & (len(totals) > ROOMY)

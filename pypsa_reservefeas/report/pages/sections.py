@@ -4,19 +4,17 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pypsa
 
+from pypsa_reservefeas.analysis import Audit
 from pypsa_reservefeas.report import plot
-from pypsa_reservefeas.report.page import Charts, Fact, Section, amount, count, moment, percent
-from pypsa_reservefeas.report.pages.operation_sections import energy
+from pypsa_reservefeas.report.formats import amount, count, moment, mwh, percent, small_mwh
+from pypsa_reservefeas.report.page import Charts, Fact, Section
 from pypsa_reservefeas.schedule import Schedule
+from pypsa_reservefeas.schedule.unserved_energy import WARNINGS
 
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Audit
-
-Audited = tuple[Schedule, "Audit"]
+Audited = tuple[Schedule, Audit]
 MOST_BANDS = 12
 STOPS = {
     "time_limit": "stopped at the time limit",
@@ -104,22 +102,22 @@ def cost_facts(schedule: Schedule, which: str = "") -> list[Fact]:
     ]
 
 
-def undeliverable_fact(audit: "Audit", more: str = "") -> Fact:
+def undeliverable_fact(audit: Audit, more: str = "") -> Fact:
     lost = audit.undeliverable_mwh
     share = f"{percent(audit.undeliverable_share)} " if lost else ""
-    lines = f"; lines strand {amount(audit.stranded_mwh)} MWh" if audit.stranded_mwh else ""
-    detail = f"{share}of {amount(audit.reserve_mwh)} MWh held{more}{lines}"
+    lines = f"; lines strand {mwh(audit.stranded_mwh)}" if audit.stranded_mwh else ""
+    detail = f"{share}of {mwh(audit.reserve_mwh)} held{more}{lines}"
     tone = "bad" if lost else "" if lines else "good"
-    return Fact("Undeliverable reserve", f"{amount(lost)} MWh", detail, tone)
+    return Fact("Undeliverable reserve", mwh(lost), detail, tone)
 
 
-def delivery(audit: "Audit") -> str:
+def delivery(audit: Audit) -> str:
     """Say how much of the reserve can be delivered, by the units and through the lines, as one clause."""
     if not audit.reserve_mwh:
         return "no reserve is held"
-    held = f"{amount(audit.reserve_mwh)} MWh of reserve"
+    held = f"{mwh(audit.reserve_mwh)} of reserve"
     estimated = "" if audit.solution_checked else "an estimated "
-    lines = f"lines would strand {estimated}{amount(audit.stranded_mwh)} MWh"
+    lines = f"lines would strand {estimated}{mwh(audit.stranded_mwh)}"
     if not audit.undeliverable_mwh:
         if audit.stranded_mwh:
             return f"the {held} is within the units' limits, but {lines} of it"
@@ -128,20 +126,16 @@ def delivery(audit: "Audit") -> str:
     return f"{lost} of {held} ({share}) can't be delivered" + f", and {lines}" * bool(audit.stranded_mwh)
 
 
-def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
+def cautions(schedule: Schedule, audit: Audit) -> list[str]:
     """Return what a reader of the answer alone must not miss."""
     found = []
     if schedule.termination in STOPS and math.isfinite(schedule.bound):
         found.append(f"The solver {STOPS[schedule.termination]}, so a cheaper schedule may exist.")
     totals = schedule.expected_mwh.sum()
-    for kind, what in (
-        ("shed", "Load is shed"),
-        ("spilled", "Power is spilled"),
-        ("overload", "Flows exceed their limits"),
-    ):
+    for kind, what in (WARNINGS | {"overload": "Flows exceed their limits"}).items():
         if totals.get(kind):
             worst = moment(schedule.expected_mwh[kind].idxmax())
-            found.append(f"{what}: {energy(totals[kind])} MWh are expected, most of all at {worst}.")
+            found.append(f"{what}: {small_mwh(totals[kind])} are expected, most of all at {worst}.")
     if not audit.overloads.empty and not totals.get("overload"):
         found.append(
             f"Flows exceed their soft limits by up to {amount(audit.overloads['excess_mw'].max())} MW."
@@ -149,7 +143,7 @@ def cautions(schedule: Schedule, audit: "Audit") -> list[str]:
     for product, missing in audit.shortfall.items():
         if snapshots := int((missing > 1e-3).sum()):
             found.append(
-                f"Reserve {product!r} falls short by {amount(missing @ audit.hours)} MWh, in "
+                f"Reserve {product!r} falls short by {mwh(missing @ audit.hours)}, in "
                 f"{count(snapshots, 'snapshot')} and by up to {amount(missing.max())} MW."
             )
     if audit.stranded_mwh:

@@ -1,30 +1,13 @@
 """The page of `reservefeas simulate`."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas.analysis import Simulation
 from pypsa_reservefeas.analysis.simulation.events import imbalances
-from pypsa_reservefeas.report.page import (
-    Columns,
-    Fact,
-    Page,
-    Section,
-    amount,
-    chart,
-    count,
-    moment,
-    number,
-    percent,
-    table,
-    tenths,
-)
+from pypsa_reservefeas.report.formats import amount, count, moment, mwh, number, percent, tenths
+from pypsa_reservefeas.report.page import Columns, Fact, Page, Section, chart, table
 from pypsa_reservefeas.report.plot.simulation_plots import real_dispatch, real_prices, reserve_calls
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Simulation
 
 BEFORE, AFTER = 3, 12  # steps shown around the worst event
 DAYS: Columns = {
@@ -62,35 +45,22 @@ BRANCHES: Columns = {
 }
 
 
-def simulate_page(subject: str, n: pypsa.Network, run: "Simulation", broken: pd.DataFrame) -> Page:
-    total, days = run.days[[*COSTS, *(key for key in DAYS if key.endswith("_mwh"))]].sum(), run.days
+def simulate_page(subject: str, n: pypsa.Network, run: Simulation, broken: pd.DataFrame) -> Page:
+    total, days = run.days.sum(numeric_only=True), run.days
     unserved, undelivered = (amount(total[f"{key}_mwh"]) for key in ("unserved", "reserve_undelivered"))
     outcome = "All load was served."
     if unserved != "0":
         outcome = f"{unserved} MWh of load were not served."
     if undelivered != "0":
         outcome += f" {undelivered} MWh of reserve were due and did not come."
+    called = f"{mwh(total['reserve_called_mwh'])} were called, and came"
     facts = [
         Fact(
             "Cost", amount(total["cost"]), f"of it {amount(total['imbalance_cost'])} for shedding and spill"
         ),
-        Fact(
-            "Not served",
-            f"{unserved} MWh",
-            f"of {amount(days['load_mwh'].sum())} MWh of load",
-            _tone(unserved),
-        ),
-        Fact(
-            "Curtailed",
-            f"{amount(total['curtailed_mwh'])} MWh",
-            f"{amount(days['spilled_mwh'].sum())} MWh spilled",
-        ),
-        Fact(
-            "Reserve undelivered",
-            f"{undelivered} MWh",
-            f"{amount(total['reserve_called_mwh'])} MWh were called, and came",
-            _tone(undelivered),
-        ),
+        Fact("Not served", f"{unserved} MWh", f"of {mwh(total['load_mwh'])} of load", _tone(unserved)),
+        Fact("Curtailed", mwh(total["curtailed_mwh"]), f"{mwh(total['spilled_mwh'])} spilled"),
+        Fact("Reserve undelivered", f"{undelivered} MWh", called, _tone(undelivered)),
     ]
     costs = pd.DataFrame({"kind": list(COSTS.values()), "cost": total[list(COSTS)].to_numpy()})
     sections = [
@@ -98,7 +68,7 @@ def simulate_page(subject: str, n: pypsa.Network, run: "Simulation", broken: pd.
             "Day by day",
             "Each day was committed ahead, and then dispatched step by step against what really happened.",
             [
-                chart(partial(real_dispatch, n, run)),
+                chart(real_dispatch, n, run),
                 table("By day", days.reset_index(), DAYS),
                 table("Cost", costs, {"kind": ("Kind", str), "cost": ("Cost", number)}, total=True),
             ],
@@ -113,11 +83,11 @@ def simulate_page(subject: str, n: pypsa.Network, run: "Simulation", broken: pd.
     return Page("Simulation", subject, scope, answer, facts, sections, warnings)
 
 
-def _tone(mwh: str) -> str:
-    return "good" if mwh == "0" else "bad"
+def _tone(written: str) -> str:
+    return "good" if written == "0" else "bad"
 
 
-def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
+def _events(n: pypsa.Network, run: Simulation) -> list[Section]:
     """Events rank by what they left uncovered, and then by their size."""
     events = run.events.assign(uncovered=lambda e: (e["needed_mw"] - e["delivered_mw"]).round(3))
     events = events.sort_values(["uncovered", "needed_mw"], ascending=False)
@@ -129,14 +99,14 @@ def _events(n: pypsa.Network, run: "Simulation") -> list[Section]:
         "spilled, while a holder gives less than is due: because of its ramp, a line or its own failure. "
         "An event is judged when its response time ends, so load may be shed before then.",
         [
-            chart(partial(reserve_calls, run)),
+            chart(reserve_calls, run),
             *([table("The worst events", events, EVENTS, 10, names=4)] if len(events) else []),
         ],
     )
     return [calls, *_worst(n, run, events)]
 
 
-def _worst(n: pypsa.Network, run: "Simulation", events: pd.DataFrame) -> list[Section]:
+def _worst(n: pypsa.Network, run: Simulation, events: pd.DataFrame) -> list[Section]:
     """Show the spell of imbalance with the most energy or, if there was none, the first of the events."""
     spells = imbalances(run.steps)
     if len(spells):
@@ -170,12 +140,12 @@ def _worst(n: pypsa.Network, run: "Simulation", events: pd.DataFrame) -> list[Se
         "quick_starts": ("Quick starts", number),
     }
     steps = run.steps.iloc[around].rename_axis("time").reset_index()
-    drawn = chart(partial(real_dispatch, n, run, around))
+    drawn = chart(real_dispatch, n, run, around)
     return [Section("The worst event", story, [drawn, table("Step by step", steps, columns, where="html")])]
 
 
-def _grid(run: "Simulation") -> Section:
-    loading, prices = run.loading.droplevel("component", axis=1), chart(partial(real_prices, run))
+def _grid(run: Simulation) -> Section:
+    loading, prices = run.loading.droplevel("component", axis=1), chart(real_prices, run)
     text = (
         "A price is that of one more MWh at a bus. It includes a premium while reserve is called. Prices ran "
         f"from {amount(run.prices.min(axis=None))} to {amount(run.prices.max(axis=None))}; those of shedding "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pypsa
 from matplotlib.colors import is_color_like, to_hex, to_rgb
 
+from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError, suggest
 from pypsa_reservefeas.problem.component_table import Table
 
@@ -30,41 +31,40 @@ SHADES = (0.0, 0.22, -0.14, 0.11, -0.07, 0.3)
 KINDS = {"Generator": "", "Link": " (link)", "StorageUnit": " (storage)", "Store": " (store)"}
 
 
-class Look(NamedTuple):
+class Swatch(NamedTuple):
     label: str
     colour: str
     group: str  # its entry in a legend: its own label, or its carrier
 
 
-class Looks(dict[tuple[str, str], Look]):
+class Palette(dict[tuple[str, str], Swatch]):
     """By (component, name), units first.
 
     While there are colours enough, each unit has its own. Otherwise it is a shade of its carrier's.
     """
 
     def __init__(self, n: pypsa.Network) -> None:
-        if not isinstance(n, pypsa.Network):
-            raise InputError(f"Expected a pypsa.Network first, not {type(n).__name__}.")
+        checks.network(n)
         units, plants, others = _members(n)
         alone = units + [plant for plant in plants if not plant[2]]
         alone = next((some for some in (alone, units) if len(some) <= len(DISTINCT)), [])
         for (component, name, _), colour in zip(alone, DISTINCT, strict=False):
             label = name + KINDS[component]
-            self[component, name] = Look(label, colour, label)
+            self[component, name] = Swatch(label, colour, label)
         rest = [member for member in units + plants + others if member[:2] not in self]
         carriers = list(dict.fromkeys(carrier for *_, carrier in rest))
         colours = _carrier_colours(n, carriers, len(alone))
-        self.colours = {look.group: look.colour for look in self.values()}  # by entry in a legend
+        self.colours = {swatch.group: swatch.colour for swatch in self.values()}  # by entry in a legend
         self.colours |= {carrier or "other": colour for carrier, colour in colours.items()}
         shade_apart = set(units)
         seen: Counter[str] = Counter()
         for component, name, carrier in sorted(rest, key=lambda member: carriers.index(member[2])):
             step = SHADES[seen[carrier] % len(SHADES)] if (component, name, carrier) in shade_apart else 0
             shade = shaded(colours[carrier], step)
-            self[component, name] = Look(name + KINDS[component], shade, carrier or "other")
+            self[component, name] = Swatch(name + KINDS[component], shade, carrier or "other")
             seen[carrier] += 1
 
-    def __missing__(self, key: tuple[str, str]) -> Look:
+    def __missing__(self, key: tuple[str, str]) -> Swatch:
         names = [name for component, name in self if component == key[0]]
         raise InputError(f"The network has no {key[0]} {key[1]!r}. {suggest(key[1], names)}")
 

@@ -1,13 +1,12 @@
 """Figures of the reserve that can't be delivered."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 import plotly.graph_objects as go
 import pypsa
 
 from pypsa_reservefeas import analysis
-from pypsa_reservefeas.report.plot.colours import Looks, shaded
+from pypsa_reservefeas.analysis import Audit
+from pypsa_reservefeas.report.plot.colours import Palette, shaded
 from pypsa_reservefeas.report.plot.style import (
     INK,
     MUTED,
@@ -22,9 +21,6 @@ from pypsa_reservefeas.report.plot.style import (
 )
 from pypsa_reservefeas.schedule import Schedule
 
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Audit
-
 CAUSES = {
     "swing": ("Swing to the opposite reserve", RED),
     "consecutive": ("Call in consecutive snapshots", "#f0a04b"),
@@ -34,12 +30,12 @@ CAUSES = {
 MOST_UNITS = 15
 
 
-def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | None" = None) -> go.Figure:
+def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: Audit | None = None) -> go.Figure:
     """Return one generator's output and reserve band within its limits, like Figures 2 to 4 of Park (2022).
 
     The part that can't be delivered is red. Pass the schedule's `audit` to save making it again.
     """
-    colour = Looks(n)["Generator", name].colour
+    colour = Palette(n)["Generator", name].colour
     band = (analysis.audit(n, schedule) if audit is None else audit).band(name)
     x, output = times(band.index), band["dispatch"]
     chart = figure(f"Reserve band of {text(name)}", 380)
@@ -93,7 +89,7 @@ def unit(n: pypsa.Network, schedule: Schedule, name: str, *, audit: "Audit | Non
     return over_time(chart, band.index)
 
 
-def undeliverable(audit: "Audit") -> go.Figure:
+def undeliverable(audit: Audit) -> go.Figure:
     """Return the reserve that can't be delivered, by cause: in each snapshot, and for the worst units."""
     if not audit.undeliverable_mwh:
         return note(figure("Undeliverable reserve", 200), "All the reserve can be delivered.")

@@ -1,16 +1,13 @@
 """Figures of what goes unserved or unused, and of prices."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import plotly.graph_objects as go
 
+from pypsa_reservefeas.analysis import Prices
 from pypsa_reservefeas.report.plot.colours import DISTINCT
 from pypsa_reservefeas.report.plot.style import BLUE, MONEY, RED, figure, over_time, steps, text, times
 from pypsa_reservefeas.schedule import Schedule
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Prices
 
 LOSSES = {
     "shed": ("Load shed", RED),
@@ -35,7 +32,7 @@ def unserved(schedule: Schedule) -> go.Figure:
     return over_time(chart.update_layout(showlegend=False).update_yaxes(title_text="MWh"), schedule.snapshots)
 
 
-def prices(found: "Prices") -> go.Figure:
+def prices(found: Prices) -> go.Figure:
     """Return the price of energy with its range over the buses, above that of each reserve product."""
     panels = ("Energy, per MWh", "Reserve, per MW and hour")[: 1 + (not found.reserve.empty)]
     chart = figure("Prices", 120 + 170 * len(panels), panels, rows=len(panels), shared_xaxes=True)

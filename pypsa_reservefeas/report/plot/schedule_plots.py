@@ -10,7 +10,7 @@ import pypsa
 from pypsa_reservefeas.problem import read_problem
 from pypsa_reservefeas.problem.carriers import electric_buses
 from pypsa_reservefeas.problem.component_table import Table
-from pypsa_reservefeas.report.plot.colours import Look, Looks
+from pypsa_reservefeas.report.plot.colours import Palette, Swatch
 from pypsa_reservefeas.report.plot.style import RULE, figure, note, over_time, step, steps, text, times
 from pypsa_reservefeas.report.totals import by_asset
 from pypsa_reservefeas.rules import Rules
@@ -26,11 +26,11 @@ SMALL = 1e-6
 
 def commitment(n: pypsa.Network, schedule: Schedule) -> go.Figure:
     """Return a row for each committable unit, coloured where it is on. A large fleet is counted instead."""
-    looks = Looks(n)
+    palette = Palette(n)
     status = by_asset(Generator=schedule.status, Link=schedule.link_status) > 0.5
-    rows = _in_order(looks, status)
+    rows = _in_order(palette, status)
     if len(rows) > LARGE:
-        bars = _stack(1.0 * status, looks, set(), quantity="%{y:,.0f} units")
+        bars = _stack(1.0 * status, palette, set(), quantity="%{y:,.0f} units")
         chart = figure("Commitment", 360).add_traces(list(bars))
         chart.update_yaxes(title_text=f"Units on, of {len(rows):,}").update_layout(
             legend_traceorder="reversed"
@@ -42,10 +42,10 @@ def commitment(n: pypsa.Network, schedule: Schedule) -> go.Figure:
     if not shown:
         return note(chart, "No unit is committed.")
     on = status[shown].to_numpy().T
-    colours = [RULE, *(looks[key].colour for key in shown)]
+    colours = [RULE, *(palette[key].colour for key in shown)]
     chart.add_heatmap(
         x=times(schedule.snapshots),
-        y=[text(looks[key].label) for key in shown],
+        y=[text(palette[key].label) for key in shown],
         z=on * np.arange(1, len(colours))[:, None],
         zmin=0,
         zmax=len(shown),
@@ -73,13 +73,13 @@ def dispatch(n: pypsa.Network, schedule: Schedule) -> go.Figure:
 
     Only electric buses count. Redispatch, storage and links make up what the stack leaves.
     """
-    looks, snapshots = Looks(n), schedule.snapshots
+    palette, snapshots = Palette(n), schedule.snapshots
     problem = read_problem(n, Rules(reserves=()), snapshots)
     electric = electric_buses(Table(n, "Bus", snapshots))
     fleet = problem.generators
     into_grid = pd.DataFrame(problem.expected(fleet.gain) * electric[fleet.bus], snapshots, fleet.names)
     output = schedule.dispatch * into_grid.reindex(columns=schedule.dispatch.columns, fill_value=0)
-    chart = figure("Dispatch", 440).add_traces(list(_stack(by_asset(Generator=output), looks, set())))
+    chart = figure("Dispatch", 440).add_traces(list(_stack(by_asset(Generator=output), palette, set())))
 
     demand = problem.loads.demand[..., electric[problem.loads.bus]].sum(axis=2, keepdims=True)
     loads = pd.DataFrame(np.broadcast_to(demand[..., 0], (len(demand), len(snapshots))).T, snapshots)
@@ -96,7 +96,7 @@ def dispatch(n: pypsa.Network, schedule: Schedule) -> go.Figure:
 
 def reserves(n: pypsa.Network, schedule: Schedule) -> go.Figure:
     """Return the upward and the downward reserve, stacked by unit, like Figures 6 to 8 of Park (2022)."""
-    looks, snapshots = Looks(n), schedule.snapshots
+    palette, snapshots = Palette(n), schedule.snapshots
     panels = ("Upward", "Downward")
     chart = figure("Reserves", 480, panels, rows=2, shared_xaxes=True, vertical_spacing=0.1)
     products = (
@@ -105,7 +105,7 @@ def reserves(n: pypsa.Network, schedule: Schedule) -> go.Figure:
     listed: set[str] = set()
     required = []
     for row, direction in enumerate(("up", "down"), 1):
-        for bars in _stack(reserve_held(schedule, direction), looks, listed):
+        for bars in _stack(reserve_held(schedule, direction), palette, listed):
             chart.add_trace(bars, row=row, col=1)
         if np.any(needed := sum(p.requirement for p in products if p.direction == direction)):
             required.append(row)
@@ -116,27 +116,27 @@ def reserves(n: pypsa.Network, schedule: Schedule) -> go.Figure:
     return over_time(chart.update_yaxes(title_text="Reserve (MW)"), snapshots)
 
 
-def _in_order(looks: Looks, frame: pd.DataFrame) -> list[tuple[str, str]]:
-    place = {look: i for i, look in enumerate(looks.values())}
-    return sorted(frame.columns, key=lambda key: place[looks[key]])
+def _in_order(palette: Palette, frame: pd.DataFrame) -> list[tuple[str, str]]:
+    place = {swatch: i for i, swatch in enumerate(palette.values())}
+    return sorted(frame.columns, key=lambda key: place[palette[key]])
 
 
 def _stack(
-    frame: pd.DataFrame, looks: Looks, listed: set[str], quantity: str = "%{y:,.1f} MW"
+    frame: pd.DataFrame, palette: Palette, listed: set[str], quantity: str = "%{y:,.1f} MW"
 ) -> Iterator[go.Bar]:
     """Yield the bars of each legend entry. Unless they are many, members keep their colour and name."""
     groups: dict[str, list[tuple[str, str]]] = {}
-    for key in _in_order(looks, frame.loc[:, frame.abs().max() > SMALL]):
-        groups.setdefault(looks[key].group, []).append(key)
-    rank = {group: i for i, group in enumerate(dict.fromkeys(look.group for look in looks.values()))}
+    for key in _in_order(palette, frame.loc[:, frame.abs().max() > SMALL]):
+        groups.setdefault(palette[key].group, []).append(key)
+    rank = {group: i for i, group in enumerate(dict.fromkeys(swatch.group for swatch in palette.values()))}
     x = times(frame.index)
     for group, keys in groups.items():
-        values, own = frame[keys].to_numpy().T, [looks[key] for key in keys]
+        values, own = frame[keys].to_numpy().T, [palette[key] for key in keys]
         if frame.shape[1] > LARGE:
             values = np.array([values.clip(min=0).sum(axis=0), values.clip(max=0).sum(axis=0)])
-            own = [Look(group, looks.colours[group], group)] * 2
+            own = [Swatch(group, palette.colours[group], group)] * 2
         which, when = np.nonzero(np.abs(values) > SMALL)
-        members: list[Look] = [own[i] for i in which]
+        members: list[Swatch] = [own[i] for i in which]
         yield go.Bar(
             x=[x[t] for t in when],
             y=values[which, when],

@@ -1,19 +1,16 @@
 """Figures of a simulation. A long run is drawn as means over several steps, so that a page stays small."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pypsa
 
+from pypsa_reservefeas.analysis import Simulation
 from pypsa_reservefeas.defaults import TOLERANCE_MW
-from pypsa_reservefeas.report.plot.colours import Looks
+from pypsa_reservefeas.report.plot.colours import Palette
 from pypsa_reservefeas.report.plot.style import BLUE, INK, MONEY, MUTED, RED, figure, over_time, points, text
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Simulation
 
 MOST_POINTS = 2100
 
@@ -28,14 +25,14 @@ def _line(name: str, values: pd.Series, colour: str, dash: str = "solid", **styl
     return points(text(name), values, mode="lines", line=line, **style)
 
 
-def real_dispatch(n: pypsa.Network, run: "Simulation", steps: slice = slice(None)) -> go.Figure:
+def real_dispatch(n: pypsa.Network, run: Simulation, steps: slice = slice(None)) -> go.Figure:
     """Output by unit or carrier under the load, with storage and what wasn't served."""
-    looks, chart = Looks(n), figure("Dispatch")
+    palette, chart = Palette(n), figure("Dispatch")
     output = run.dispatch.iloc[steps] * n.generators["sign"][run.dispatch.columns]
-    groups = pd.Series({name: looks["Generator", name].group for name in output})
+    groups = pd.Series({name: palette["Generator", name].group for name in output})
     mw = _thinned(output.T.groupby(groups, sort=False).sum().T)
     steadiest = (mw.std() / mw.mean()).dropna().sort_values().index
-    colours = {group: looks["Generator", groups.index[groups == group][0]].colour for group in steadiest}
+    colours = {group: palette["Generator", groups.index[groups == group][0]].colour for group in steadiest}
     stored = (run.discharge - run.charge).iloc[steps].sum(axis=1)
     others = _thinned(pd.DataFrame({"storage": stored, "not served": run.steps["unserved_mw"].iloc[steps]}))
     areas = [(group, mw[group], colour) for group, colour in colours.items()]
@@ -51,7 +48,7 @@ def real_dispatch(n: pypsa.Network, run: "Simulation", steps: slice = slice(None
     return over_time(chart.update_yaxes(title_text="MW"), mw.index)
 
 
-def reserve_calls(run: "Simulation") -> go.Figure:
+def reserve_calls(run: Simulation) -> go.Figure:
     """Reserve promised, called and undelivered. Downward reserve is drawn below 0."""
     mw, chart = _thinned(run.steps, "max"), figure("Reserve", 340)
     for kind, colour, dash in (
@@ -68,7 +65,7 @@ def reserve_calls(run: "Simulation") -> go.Figure:
     return over_time(chart.update_yaxes(title_text="MW, down and up"), mw.index)
 
 
-def real_prices(run: "Simulation") -> go.Figure:
+def real_prices(run: Simulation) -> go.Figure:
     """The lowest, the median and the highest price of any bus. The axis leaves out those of an imbalance."""
     chart = figure("Prices", 340)
     lines = (("highest bus", "max", RED), ("lowest bus", "min", BLUE), ("median bus", "median", INK))

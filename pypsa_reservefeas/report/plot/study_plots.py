@@ -1,17 +1,13 @@
 """Figures of a comparison, an evaluation and the solver's progress."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from pypsa_reservefeas.analysis import Evaluation
 from pypsa_reservefeas.analysis.comparison.comparison_result import LABELS
 from pypsa_reservefeas.report.plot.style import BLUE, INK, MONEY, MUTED, RED, figure, note, text
 from pypsa_reservefeas.schedule import Schedule
-
-if TYPE_CHECKING:
-    from pypsa_reservefeas.analysis import Evaluation
 
 
 def comparison(table: pd.DataFrame) -> go.Figure:
@@ -73,7 +69,7 @@ def comparison(table: pd.DataFrame) -> go.Figure:
     return chart.update_layout(showlegend=False, bargap=0.35)
 
 
-def evaluation(tried: "Evaluation") -> go.Figure:
+def evaluation(tried: Evaluation) -> go.Figure:
     """Return how a schedule's cost is spread over the scenarios of `evaluate`, with its mean and its tail."""
     chart = figure("Cost over the scenarios", 360)
     bins = int(np.clip(2 * np.sqrt(len(tried.costs)), 5, 60))

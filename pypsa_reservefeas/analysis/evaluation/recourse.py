@@ -10,9 +10,9 @@ from pypsa_reservefeas.solver import Matrix, respond
 SPILLED = 1e-6
 
 
-def replay(matrix: Matrix, first_stage: Array) -> tuple[Array, Array]:
+def solve_recourse(matrix: Matrix, first_stage: Array) -> tuple[Array, Array]:
     """Return the values as (scenario, column), 0 if day-ahead, and which scenarios keep all rows."""
-    matrix, spill = _forgiving(matrix), matrix.columns("Bus-spill").ravel()
+    matrix, spill = _with_unit_rows_relaxed(matrix), matrix.columns("Bus-spill").ravel()
     values, kept = respond(matrix, first_stage)
 
     # The model has no spill, so a scenario that can do without must, even where spilling would be cheaper.
@@ -22,7 +22,7 @@ def replay(matrix: Matrix, first_stage: Array) -> tuple[Array, Array]:
     return values * matrix.per_scenario, kept
 
 
-def _forgiving(matrix: Matrix) -> Matrix:
+def _with_unit_rows_relaxed(matrix: Matrix) -> Matrix:
     """A unit's rules give way to the redispatch that its range forces, and to the schedule's own faults."""
     rows = matrix.second
     own = np.char.startswith(rows.name.astype(str), "Generator-reserve-")
