@@ -85,5 +85,5 @@ def by_snapshot(option: str, value: Any, check: Callable[[str, Any], float]) -> 
 def network(n: object) -> None:
     if not isinstance(n, pypsa.Network):
         raise InputError(
-            f"Expected a pypsa.Network, not {type(n).__name__}. pypsa.Network(path) opens a file."
+            f"The network is a {type(n).__name__}. Give a pypsa.Network; pypsa.Network(path) opens a file."
         )

@@ -128,7 +128,7 @@ def test_a_cluster_gives_the_same(days):
     options = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", protocol="tcp", **options) as cluster, Client(cluster) as client:
         tried = evaluate(days, HOLDING, batch_size=1, client=client)
-        assert any(prefix == "tally" for prefix in cluster.scheduler.task_prefixes)
+        assert any(prefix == "evaluate_batch" for prefix in cluster.scheduler.task_prefixes)
     assert tried.costs.tolist() == pytest.approx(COSTS)
 
 
