@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pypsa_reservefeas.logs import log_levels
+
 logger = logging.getLogger("pypsa_reservefeas")
 
 
@@ -50,18 +52,15 @@ def stdout_kept_clean(*, verbose: bool) -> Iterator[None]:
 @contextmanager
 def logging_to_stderr(*, quiet: bool, verbose: bool) -> Iterator[None]:
     """Show our own log, and that of other libraries only when `verbose` or at ERROR."""
-    root, handler = logging.getLogger(), _Lines(verbose)
+    root = logging.getLogger()
     levels = {
-        root: logging.INFO if verbose else logging.ERROR,
-        logger: logging.WARNING if quiet else logging.INFO,
+        root.name: logging.INFO if verbose else logging.ERROR,
+        logger.name: logging.WARNING if quiet else logging.INFO,
     }
-    before = root.handlers[:], {log: log.level for log in levels}
-    root.handlers[:] = [handler]
-    for log, level in levels.items():
-        log.setLevel(level)
+    before = root.handlers[:]
+    root.handlers[:] = [_Lines(verbose)]
     try:
-        yield
+        with log_levels(levels):
+            yield
     finally:
-        root.handlers[:] = before[0]
-        for log, level in before[1].items():
-            log.setLevel(level)
+        root.handlers[:] = before

@@ -24,6 +24,7 @@ from pypsa_reservefeas.hook.outage_rows import OutageRows
 from pypsa_reservefeas.hook.solve_override import divert
 from pypsa_reservefeas.hook.solver_options import Request
 from pypsa_reservefeas.hook.takeover import Takeover
+from pypsa_reservefeas.logs import log_levels
 from pypsa_reservefeas.problem import Problem, beyond_problem, check_solvable, read_problem
 from pypsa_reservefeas.problem.components import NOMINAL
 from pypsa_reservefeas.problem.stale_results import KEY, stored_record
@@ -81,28 +82,15 @@ def _stock_rows(n: pypsa.Network, snapshots: pd.Index, relaxed: bool) -> list[st
 
 def copy_network(n: pypsa.Network) -> pypsa.Network:
     """Return a copy without the model. `n.copy()` refuses a network that a solver is still attached to."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        shell = copy.copy(n)
-        del shell.model
-        return copy.deepcopy(
-            n, {id(vars(n)[key]): None for key in vars(n) if vars(shell)[key] is not vars(n)[key]}
-        )
+    return copy.deepcopy(n, {id(part): None for part in vars(n).values() if isinstance(part, Model)})
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Hold back PyPSA's and linopy's notices."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)
-            yield
-    finally:
-        for logger, level in loggers.items():
-            logger.setLevel(level)
+    with log_levels({"pypsa": logging.ERROR, "linopy": logging.ERROR}), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        yield
 
 
 def quietly_optimize(n: pypsa.Network, **options: Any) -> tuple[str, str]:

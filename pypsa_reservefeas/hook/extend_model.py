@@ -29,7 +29,7 @@ def graft(n: pypsa.Network, program: Program) -> None:
     m, problem = n.model, program.problem
     start_from_state(n, problem)
     drop_unit_rules(m, program)
-    for fleet in (problem.generators, problem.links):
+    for fleet in problem.fleets:
         drop_piecewise(m, fleet)
         if fleet.quadratic is not None:
             drop_quadratic(

@@ -29,14 +29,14 @@ MARKS = {
 }
 
 
-def first_bytes(path: PathLike) -> bytes:
+def first_bytes(path: PathLike, *, any_size: bool = False) -> bytes:
     """Return the start of a file, refusing one that is absent, unreadable, empty or too large."""
     file = Path(path).expanduser()
     try:
         if not file.is_file():
             problem = "is not a file" if file.exists() else "doesn't exist"
             raise InputError(f"{path} {problem}. Check the path.")
-        if (size := file.stat().st_size) > MAX_BYTES:
+        if (size := file.stat().st_size) > MAX_BYTES and not any_size:
             raise InputError(
                 f"{path} has {size:,} bytes, over the limit of {MAX_BYTES / 1e9:g} GB. Split it."
             )

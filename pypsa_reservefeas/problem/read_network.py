@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.problem import read_assets
 from pypsa_reservefeas.problem.attributes import check_misplaced, check_numbers
@@ -37,10 +38,7 @@ def read_problem(n: pypsa.Network, rules: Rules, snapshots: Sequence | pd.Index 
 
     Where it holds results for the snapshots just before these, they give the initial state.
     """
-    if not isinstance(n, pypsa.Network):
-        raise InputError(
-            f"Expected a pypsa.Network, not {type(n).__name__}. Open a file with pypsa.Network(path)."
-        )
+    checks.network(n)
     window = _window(n, snapshots)
     tables = _tables(n, rules, window)
     if len(earlier := solved_before(n, window)):

@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 from pypsa_reservefeas import checks, defaults
+from pypsa_reservefeas.logs import log_levels
 from pypsa_reservefeas.scenarios.arta import Arta
 from pypsa_reservefeas.scenarios.onto_network import with_scenarios
 
@@ -37,16 +38,12 @@ def ieee24(scenarios: int | None = defaults.SCENARIOS, seed: int = 0) -> pypsa.N
 
 def _read() -> pypsa.Network:
     """Open the folder without PyPSA's notes on the import, and without its online check for updates."""
-    log = logging.getLogger("pypsa.network.io")
-    level, legacy = log.level, pypsa.options.api.legacy_string_dtype
+    legacy = pypsa.options.api.legacy_string_dtype
     settings = ("api.legacy_string_dtype", legacy is not False, "general.allow_network_requests", False)
-    log.setLevel(logging.ERROR)
-    try:
-        with pypsa.option_context(*settings), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pypsa\.")
-            return pypsa.Network(FOLDER)
-    finally:
-        log.setLevel(level)
+    quiet = log_levels({"pypsa.network.io": logging.ERROR})
+    with quiet, pypsa.option_context(*settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pypsa\.")
+        return pypsa.Network(FOLDER)
 
 
 @cache

@@ -4,14 +4,12 @@
 seconds for a thousand scenarios. So the tables are set aside while it runs, and each is then built at once.
 """
 
-import copy
-
-import linopy
 import numpy as np
 import pandas as pd
 import pypsa
 
 from pypsa_reservefeas.errors import UnsupportedError
+from pypsa_reservefeas.hook import copy_network
 from pypsa_reservefeas.problem.read_curves import move_curves_to_columns
 
 Varying = dict[tuple[str, str], dict[str, np.ndarray]]
@@ -20,10 +18,7 @@ Varying = dict[tuple[str, str], dict[str, np.ndarray]]
 
 def branch(n: pypsa.Network, weights: pd.Series, varying: Varying) -> pypsa.Network:
     """Return what `set_scenarios` would make of a copy of `n`, with the `varying` values filled in."""
-    # The model stays behind: it describes the original, and can't be copied once a solver is attached.
-    branched = copy.deepcopy(
-        n, {id(part): None for part in vars(n).values() if isinstance(part, linopy.Model)}
-    )
+    branched = copy_network(n)
     move_curves_to_columns(branched)
     aside = [(c, c.static, dict(c.dynamic)) for c in branched.components.values()]
     for c, static, _ in aside:

@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from pypsa_reservefeas.checks import choice, within
+from pypsa_reservefeas import checks
 from pypsa_reservefeas.errors import InputError, UnsupportedError
 from pypsa_reservefeas.scenarios.align import at_snapshots
 from pypsa_reservefeas.scenarios.network_copies import Varying, branch
@@ -100,15 +100,14 @@ def _by_series(
     """Return the unit and the scale of every series, checked."""
     units_of = by_series("units", units, series, None)
     for name, unit in units_of.items():
-        choice(f"units[{name!r}]", unit, ("MW", "pu", None))
+        checks.choice(f"units[{name!r}]", unit, ("MW", "pu", None))
     factors = by_series("scale", scale, series, 1.0)
-    return units_of, {name: within(f"scale[{name!r}]", factor, 0) for name, factor in factors.items()}
+    return units_of, {name: checks.within(f"scale[{name!r}]", factor, 0) for name, factor in factors.items()}
 
 
 def check_deterministic(n: pypsa.Network) -> None:
     """Refuse a network that can't be given scenarios."""
-    if not isinstance(n, pypsa.Network):
-        raise InputError(f"The network is a {type(n).__name__}. Give a pypsa.Network.")
+    checks.network(n)
     if n.has_scenarios:
         raise InputError(
             "The network already has scenarios. Give one without, "

@@ -53,5 +53,5 @@ def _blocks(plan: Plan, reserves: bool) -> Iterator[Block]:
         missing = shortfall_steps(plan, product)[None]
         yield f"Reserve-shortfall_{product.name}", None, missing
         yield f"Reserve-cover_{product.name}", None, plan.held(product.name) + missing.sum(axis=2)[..., None]
-    for assets in (problem.generators, problem.links, problem.storage, problem.stores, *problem.branches):
+    for assets in (*problem.injectors, *problem.branches):
         yield f"{assets.component}-{NOMINAL[assets.component]}", assets.names, assets.size[None, None]

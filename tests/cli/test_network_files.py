@@ -124,7 +124,7 @@ def test_missing_truncated_and_wrong_files_get_one_line(cli, saved, tmp_path):
     (tmp_path / "empty.nc").touch()
     xr.Dataset({"wind": ("time", [1.0])}).to_netcdf("weather.nc")
     causes = {
-        "absent.nc": "does not exist",
+        "absent.nc": "doesn't exist",
         "cut.nc": "cut short",
         "empty.nc": "is empty",
         "weather.nc": "not a PyPSA network",

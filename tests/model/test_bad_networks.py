@@ -91,7 +91,7 @@ def test_the_hook_applied_twice():
 
 
 def test_what_is_not_a_network():
-    with pytest.raises(rf.InputError, match=r"not str.*pypsa\.Network\(path\)"):
+    with pytest.raises(rf.InputError, match=r"is a str.*pypsa\.Network\(path\)"):
         rf.solve("network.nc")
 
 

@@ -59,7 +59,7 @@ def far_side_limits(plan: Plan, solution: Solution | None, *, with_room: bool) -
 def _answers(plan: Plan, solution: Solution | None, sides: FarSides) -> Iterator[Answers]:
     problem = plan.problem
     holdings = {holding.assets.component: holding for holding in plan.holdings}
-    for assets in (problem.generators, problem.links, problem.storage, problem.stores):
+    for assets in problem.injectors:
         if assets is problem.links:
             members, feeds = sides.pipes, sides.feeds
         else:

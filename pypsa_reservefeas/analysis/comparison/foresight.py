@@ -13,24 +13,23 @@ from pypsa_reservefeas.analysis.comparison.expected_network import scenario_alon
 from pypsa_reservefeas.analysis.parallel_map import in_order
 from pypsa_reservefeas.analysis.scenario_slices import take_scenarios
 from pypsa_reservefeas.formulation import formulate
+from pypsa_reservefeas.logs import log_levels
 from pypsa_reservefeas.problem import Problem, beyond_problem, read_problem
 from pypsa_reservefeas.rules import Rules
 from pypsa_reservefeas.schedule import Schedule
 from pypsa_reservefeas.solver import SolveState
 
+_QUIET = {
+    "pypsa_reservefeas.solver": logging.WARNING,
+    "pypsa_reservefeas.schedule.unserved_energy": logging.ERROR,
+}
+
 
 def foresee(n: pypsa.Network, rules: Rules, gap: float, time_limit: float, client: Any) -> Iterator[Schedule]:
     """Yield each scenario's own schedule, in order, without the log lines and warnings for each."""
-    quiet = {"solver": logging.WARNING, "schedule.unserved_energy": logging.ERROR}
-    logs = {logging.getLogger(f"pypsa_reservefeas.{name}"): least for name, least in quiet.items()}
-    levels = {log: log.level for log in logs}
-    for log, least in logs.items():
-        log.setLevel(max(log.getEffectiveLevel(), least))
-    try:
+    levels = {name: max(logging.getLogger(name).getEffectiveLevel(), least) for name, least in _QUIET.items()}
+    with log_levels(levels):
         yield from _schedules(n, rules, gap, time_limit, client)
-    finally:
-        for log, level in levels.items():
-            log.setLevel(level)
 
 
 def _schedules(

@@ -35,7 +35,7 @@ def solve_stock(day: pypsa.Network, problem: Problem, gap: float, time_limit: fl
         n.add("Generator", demand.columns, bus=buses, p_nom=peak, p_max_pu=demand / peak, marginal_cost=price)
 
     grid = read_problem(n, replace(problem.rules, reserves=()))  # now: curves given twice are refused
-    for fleet in (problem.generators, problem.links):
+    for fleet in problem.fleets:
         write_curves(n, problem, fleet)
     status, condition = hook.optimize_on_grid(n, grid, lambda: _add_rules(n, problem), gap, time_limit)
     if status != "ok" or n.objective is None or not np.isfinite(n.objective):
@@ -75,7 +75,7 @@ def _check_holders(units: Fleet) -> None:
 
 
 def _add_rules(n: pypsa.Network, problem: Problem) -> None:
-    for fleet in (problem.generators, problem.links):
+    for fleet in problem.fleets:
         fix_status(n, fleet)
     if problem.products:
         _add_headroom(n, problem)

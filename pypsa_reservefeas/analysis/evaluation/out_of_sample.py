@@ -134,10 +134,9 @@ class _Batches:
 
 def _affordable(problem: Problem) -> int:
     """Return how many scenarios fit into a batch. Flows are much larger where their factors vary."""
-    assets = problem.generators, problem.links, problem.storage, problem.stores
-    width = 3 * sum(map(len, assets)) + len(problem.loads) + len(problem.buses)
-    width += sum(2 * len(fleet.curve) * len(fleet) for fleet in (problem.generators, problem.links))
+    width = 3 * sum(map(len, problem.injectors)) + len(problem.loads) + len(problem.buses)
+    width += sum(2 * len(fleet.curve) * len(fleet) for fleet in problem.fleets)
     branches = sum(map(len, problem.branches))
-    gains = [*(a.gain for a in assets), *(gain for _, gain in problem.link_ports)]
+    gains = [*(a.gain for a in problem.injectors), *(gain for _, gain in problem.link_ports)]
     varying = any(len(gain) > 1 for gain in gains) or any(p.option.deliverable for p in problem.products)
     return max(CELLS // (len(problem.snapshots) * (width + branches * (1 + varying * width // 5))), 1)

@@ -118,7 +118,7 @@ def _carry(yesterday: Day, today: pypsa.Network, is_cut: bool, saved_apart: bool
 
 
 def _check_day(n: pypsa.Network, problem: Problem, overlap: int) -> None:
-    for assets in (problem.generators, problem.links, problem.storage, problem.stores, *problem.branches):
+    for assets in (*problem.injectors, *problem.branches):
         if (name := first_of(assets.names[assets.extendable])) is not None:
             raise UnsupportedError(
                 f"{assets.component} {name!r} is extendable, so each day would size it anew. Fix its size."

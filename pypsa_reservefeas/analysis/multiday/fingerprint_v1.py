@@ -91,7 +91,7 @@ def _plain(part: Any) -> Any:
 
 def _was_refused(n: pypsa.Network, problem: Problem) -> bool:
     """Tell whether the day has one of PyPSA's features that version 1 refused, and so never hashed."""
-    for fleet in (problem.generators, problem.links):
+    for fleet in problem.fleets:
         table = Table(n, fleet.component, problem.snapshots)
         curves = [curve for curve in n.components[fleet.component].piecewise.values() if not curve.empty]
         curved = fleet.names.isin([name for curve in curves for name in curve.columns.unique("name")])

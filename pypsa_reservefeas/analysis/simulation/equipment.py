@@ -37,7 +37,7 @@ def at_buses(bus: Array, gain: Array | float, count: int) -> sparse.csr_array:
 
 class Machines:
     def __init__(self, problem: Problem, ratio: int) -> None:
-        self.problem, self.ratio, self.fleets = problem, ratio, (problem.generators, problem.links)
+        self.problem, self.ratio, self.fleets = problem, ratio, problem.fleets
         self.names, self.generators = labels(self.fleets), len(problem.generators)
         self.size, self.bus, self.committable, self.quick_start = (
             self.static(key) for key in ("size", "bus", "committable", "quick_start")

@@ -12,6 +12,7 @@ import xarray as xr
 from pypsa_reservefeas.cli.inputs.csv_table import Dialect
 from pypsa_reservefeas.cli.inputs.network_folder import rewrite
 from pypsa_reservefeas.errors import InputError, first_of
+from pypsa_reservefeas.io.text import first_bytes
 from pypsa_reservefeas.schedule.netcdf import FORMAT
 
 
@@ -45,20 +46,7 @@ def _from_netcdf(path: Path) -> pypsa.Network:
 
 def netcdf_kind(path: Path) -> str:
     """Return "network", "a schedule" or "another kind of netCDF file". Refuse what isn't netCDF."""
-    try:
-        if not path.is_file():
-            raise InputError(
-                f"{path} {'is not a file' if path.exists() else 'does not exist'}. Check the path."
-            )
-        with path.open("rb") as stream:
-            start = stream.read(4)
-    except OSError as error:
-        raise InputError(
-            f"Can't read {path}: {error.strerror}. Check the path and its permissions."
-        ) from error
-    if not start:
-        raise InputError(f"{path} is empty. Save it again.")
-    if not start.startswith((b"CDF", b"\x89HDF")):
+    if not first_bytes(path, any_size=True).startswith((b"CDF", b"\x89HDF")):
         remedy = "For CSV files, give their folder." if path.suffix.lower() == ".csv" else "Check the path."
         raise InputError(f"{path} is not a netCDF file. {remedy}")
     try:
