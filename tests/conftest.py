@@ -25,18 +25,18 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session", autouse=True)
 def _quick_empty_networks():
     """PyPSA takes 0.1 s to make a network's empty frames, most of a small test. Copy them instead."""
-    from pypsa import Components
+    from pypsa import Network
 
-    make, made = getattr(Components, "_get_data_containers", None), {}
+    make, empty = Network.__init__, Network()
 
-    def copied(kind):
-        if kind.name not in made:
-            made[kind.name] = make(kind)
-        return copy.deepcopy(made[kind.name])
+    def copied(n, *args, **keywords):
+        if args or keywords:
+            make(n, *args, **keywords)
+        else:
+            vars(n).update(copy.deepcopy(vars(empty), {id(empty): n}))
 
     with pytest.MonkeyPatch.context() as patch:
-        if make:
-            patch.setattr(Components, "_get_data_containers", staticmethod(copied))
+        patch.setattr(Network, "__init__", copied)
         yield
 
 
