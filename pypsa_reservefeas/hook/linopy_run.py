@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import highspy
 import numpy as np
 from linopy import Model, solvers
 from linopy.constants import Result, Solution, SolverStatus, Status, TerminationCondition
@@ -28,6 +29,8 @@ def run_solver(m: Model, request: Request, state: SolveState, offer: Offer) -> s
         return _cut_short(state)
     as_asked = any(request.options.get(option) for option in (*NEED_LINOPY, "io_api", "env"))
     left = state.time_limit - state.seconds
+    if not all(request.options.get(option, True) for option in ("log_to_console", "output_flag")):
+        _skip_banner()
     try:
         if as_asked or len(m.variables.sos) or request.solver not in ("highs", "scip"):
             return Model.solve(m, request.solver, **request.native(left))[1]
@@ -42,6 +45,13 @@ def run_solver(m: Model, request: Request, state: SolveState, offer: Offer) -> s
         if state.interrupted or state.seconds >= state.time_limit:
             return _cut_short(state)
         raise SolverError(f"The solver {request.solver!r} failed: {type(error).__name__}: {error}") from error
+
+
+def _skip_banner() -> None:
+    """HiGHS logs a banner for a process's first model, which linopy builds before it sets the options."""
+    highs = highspy.Highs()
+    highs.setOptionValue("log_to_console", False)
+    highs.addVar(0, 1)
 
 
 def _cut_short(state: SolveState) -> str:

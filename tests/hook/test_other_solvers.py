@@ -2,7 +2,10 @@
 
 import logging
 import math
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -99,3 +102,11 @@ def test_the_extensive_form_honours_them(tmp_path, optimum, caplog):
     assert schedule.objective == exactly(optimum)
     assert "Optimal" in (tmp_path / "log").read_text()
     assert "Ignored" not in caplog.text
+
+
+@pytest.mark.slow
+def test_the_first_solve_of_a_process_prints_no_banner():
+    code = f"from {__name__} import solve; print(solve('extensive', solver_options=dict(threads=1)).method)"
+    root = Path(__file__).parents[2]
+    done = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True, check=True)
+    assert done.stdout == "extensive\n"
