@@ -32,7 +32,7 @@ class Schedule:
             units too, and what a generator holds while it is off.
         link_status: 1 where a committable link is on.
         shortfall: MW missing of each soft requirement.
-        expected_mwh: Load `shed`, power `spilled`, wind and sun `curtailed`, and reserve `shortfall`, as
+        expected_mwh: Load `shed`, inflow `spilled`, wind and sun `curtailed`, and reserve `shortfall`, as
             means over the scenarios. It is empty where they aren't known, as in another tool's schedule.
         capacity: The size chosen for each extendable asset, by (component, name).
         objective: The true expected cost, in money.

@@ -12,7 +12,7 @@ from pypsa_reservefeas.problem.cubes import Array, times
 
 logger = logging.getLogger(__name__)
 NOISE = 1e-5  # MW
-WARNINGS = {"shed": "Load is shed", "spilled": "Power is spilled"}
+WARNINGS = {"shed": "Load is shed", "spilled": "Power is spilled", "overflow": "Storage overflows"}
 _OVERLOADS = ("Line-overload", "Transformer-overload", "Interface-overload")
 
 
@@ -25,7 +25,9 @@ def expected_mwh(
 
     power = losses(program, values, _curtailed(program, values))
     warn_of_losses(power, problem, problem.probability)
-    energy = {kind: mw * hours for kind, mw in (_warned(power) | {"curtailed": power["curtailed"]}).items()}
+    # The model allows no surplus at a bus, so all that a schedule spills is the overflow of storage.
+    power["spilled"] = power.pop("overflow")
+    energy = {kind: power[kind] * hours for kind in ("shed", "spilled", "curtailed")}
     for product, mw in shortfall.items():
         warn_of_shortfall(str(product), mw, hours)
     expected = {kind: problem.probability @ mwh for kind, mwh in energy.items()}
@@ -54,10 +56,6 @@ def losses(program: Program, values: Array, curtailed: Array) -> dict[str, Array
     return {kind: np.where((mw := x.sum(axis=2)) > NOISE, mw, 0.0) for kind, x in amounts.items()}
 
 
-def _warned(power: dict[str, Array]) -> dict[str, Array]:
-    return {"shed": power["shed"], "spilled": power["spilled"] + power["overflow"]}
-
-
 def overloads(program: Program, values: Array) -> tuple[list[str], Array]:
     """Return the branches and interfaces with a soft limit, and their overload by scenario and snapshot."""
     blocks = [program.variables[name] for name in _OVERLOADS if name in program.variables]
@@ -80,9 +78,9 @@ def warn_of_overload(overload: pd.DataFrame, hours: Array) -> None:
 
 
 def warn_of_losses(power: dict[str, Array], problem: Problem, probability: Array) -> None:
-    """Warn of the `losses` that are shed, and of those that are spilled or overflow."""
-    for kind, mw in _warned(power).items():
-        mwh = mw * problem.hours[0, :, 0]
+    """Warn of each of the `losses` but curtailment."""
+    for kind, what in WARNINGS.items():
+        mwh = power[kind] * problem.hours[0, :, 0]
         by_snapshot, by_scenario = probability @ mwh, mwh.sum(axis=1)[probability > 0]
         if not by_snapshot.any():
             continue
@@ -93,7 +91,7 @@ def warn_of_losses(power: dict[str, Array], problem: Problem, probability: Array
                 f"and {figure(by_scenario.max())} MWh in the worst"
             )
         amount, worst = figure(by_snapshot.sum()), problem.snapshots[by_snapshot.argmax()]
-        logger.warning("%s: %s MWh%s, most of all at %s.", WARNINGS[kind], amount, spread, worst)
+        logger.warning("%s: %s MWh%s, most of all at %s.", what, amount, spread, worst)
 
 
 def warn_of_shortfall(product: str, mw: pd.Series, hours: Array) -> None:

@@ -55,7 +55,7 @@ def test_spilled_inflow_is_the_same_in_the_evaluation(caplog):
     assert (tried.scenarios["overflow_mwh"].item(), tried.overgeneration_mwh) == exactly((30, 0))
     solved, evaluated = warnings(caplog)
     assert solved == evaluated
-    assert solved.startswith("Power is spilled: 30.0 MWh")
+    assert solved.startswith("Storage overflows: 30.0 MWh")
 
 
 def test_good_news_is_quiet(caplog):

@@ -16,6 +16,7 @@ from pypsa_reservefeas.schedule.unserved_energy import WARNINGS
 
 Audited = tuple[Schedule, Audit]
 MOST_BANDS = 12
+_LOSSES = {"shed": WARNINGS["shed"], "spilled": WARNINGS["overflow"], "overload": "Flows exceed their limits"}
 STOPS = {
     "time_limit": "stopped at the time limit",
     "interrupted": "was interrupted",
@@ -132,7 +133,7 @@ def cautions(schedule: Schedule, audit: Audit) -> list[str]:
     if schedule.termination in STOPS and math.isfinite(schedule.bound):
         found.append(f"The solver {STOPS[schedule.termination]}, so a cheaper schedule may exist.")
     totals = schedule.expected_mwh.sum()
-    for kind, what in (WARNINGS | {"overload": "Flows exceed their limits"}).items():
+    for kind, what in _LOSSES.items():
         if totals.get(kind):
             worst = moment(schedule.expected_mwh[kind].idxmax())
             found.append(f"{what}: {small_mwh(totals[kind])} are expected, most of all at {worst}.")
