@@ -70,6 +70,7 @@ def test_a_stock_schedule_pays_for_its_capacity():
     assert rf.evaluate(n, schedule, progress=False).expected_cost == pytest.approx(50 * (1 + 4))
 
 
+@pytest.mark.slow
 def test_a_yardstick_that_fails_leaves_a_hole_and_says_why(caplog):
     """The battery alone can hold the reserve, which the headroom model doesn't ask of it."""
     cell = battery(30, max_hours=9, state_of_charge_initial=99, reserve_provider=True, marginal_cost=99)
@@ -93,6 +94,7 @@ def test_the_expected_day_averages_columns_and_series():
     assert (day.generators.at["g", "marginal_cost"], day.loads_t.p_set["load"].tolist()) == (12.5, [1, 6])
 
 
+@pytest.mark.slow
 def test_the_ieee_case_draws_fresh_days_and_keeps_the_users_changes(monkeypatch):
     monkeypatch.setattr(defaults, "TEST_DAYS", 3)
     n = rf.ieee24(2, seed=5)

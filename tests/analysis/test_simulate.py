@@ -193,6 +193,7 @@ def test_what_was_carried_into_the_first_day_is_not_carried_into_the_second():
     assert seen == [True, False]
 
 
+@pytest.mark.slow
 def test_the_flows_are_those_of_pypsas_own_power_flow(case):
     n, real, rules = case
     real = real.copy(snapshots=real.snapshots[:8])
@@ -229,6 +230,7 @@ def case(tmp_path_factory):
 OUTAGES = pd.DataFrame({"unit": ["steam", "wind"], "start": ["2020-03-05 22:10"] * 2, "hours": [4, 5]})
 
 
+@pytest.mark.slow
 def test_nothing_depends_on_what_happens_later(case):
     n, real, rules = case
     changed, then = real.copy(), pd.Timestamp("2020-03-06 00:30")
@@ -266,6 +268,7 @@ def test_a_run_resumes_and_never_takes_another_studys_days(case, tmp_path):
         rf.simulate(n, real, (rules, commit), outages=OUTAGES, folder=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_saved_day_leaves_no_tables_in_memory(tmp_path):
     n = system(72, unit={"marginal_cost": 10})
     real = finer(n, 60)

@@ -48,6 +48,7 @@ def test_a_dispatch_that_breaks_the_ramp_loses_only_the_reserve_it_has(slow):
     assert losses(found) == [[1, "up", "swing", 4]]
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(*[st.lists(st.integers(0, 50), min_size=3, max_size=3)] * 2)
 def test_what_remains_is_deliverable_and_nothing_more_is(slow, up, down):

@@ -103,6 +103,7 @@ def test_each_form_of_a_result_passes_the_audit_and_gives_its_cost_back(cli, fir
     assert cli("evaluate", out / name, "--json").json["expected_cost"] == pytest.approx(summary["objective"])
 
 
+@pytest.mark.slow
 def test_an_edited_table_fails_the_audit(cli, first_run, saved):
     out = shutil.copytree(first_run[0], Path("edited"))
     (pd.read_csv(out / "reserve_up.csv", index_col=0) * 0.8).to_csv(
@@ -116,6 +117,7 @@ def test_an_edited_table_fails_the_audit(cli, first_run, saved):
     assert cli("audit", saved / "grid.nc", out, "--tolerance", "5.1").code == 0
 
 
+@pytest.mark.slow
 def test_audit_prints_and_writes_what_it_finds(cli, saved):
     result = cli("audit", saved / "grid.nc", saved / "hand.nc", "--out", "found")
     assert result.code == 1
@@ -145,6 +147,7 @@ def test_compare_lists_every_case(cli, saved, optima):
     assert again["expected_cost"] == pytest.approx(optima["none"].objective)
 
 
+@pytest.mark.slow
 def test_the_ieee_case_is_tried_on_fresh_days(cli):
     assert cli("run", "--scenarios", 2, "--seed", 4, "--gap", "5%", "--out", "ieee", "--no-report").code == 0
     tried = cli("evaluate", "ieee", "--scenarios", 3, "--json").json

@@ -69,6 +69,7 @@ def repeated(run, days):
     return Simulation(run._run, [replace(record, steps=steps, kept=(tables, record.kept[1]))])
 
 
+@pytest.mark.slow
 def test_the_page_of_a_large_fleet_stays_under_15_mb_however_long_the_run():
     n = system(2, load=9500)
     carriers = [f"fuel {k % 20}" for k in range(1000)]

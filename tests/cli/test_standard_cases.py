@@ -4,6 +4,7 @@ import pypsa_reservefeas as rf
 from tests.cases.samples import MATPOWER, random_pglib, write_json, write_rts
 
 
+@pytest.mark.slow
 def test_a_case_is_solved_and_audited_under_its_own_rules(cli, tmp_path):
     case = rf.read_case(path := write_json(tmp_path / "case.json", random_pglib(1)))
     run = cli("run", path, "--gap", "0", "--out", "out", "--no-report", "--json").json
@@ -12,6 +13,7 @@ def test_a_case_is_solved_and_audited_under_its_own_rules(cli, tmp_path):
     assert cli("audit", path, "out", "--json").json["options"]["reserves"] == run["options"]["reserves"]
 
 
+@pytest.mark.slow
 def test_flags_override_a_case_and_state_its_errors(cli, tmp_path):
     (tmp_path / "five.m").write_text(MATPOWER.replace("1    3 1", "1    0 1"))
     flags = ("--scenarios", 3, "--reserve-up", "5%", "--no-report", "--json")

@@ -33,7 +33,8 @@ def test_flags(record):
     assert [(c, flag) for c, flags in record["flags"].items() for flag in flags if flag not in now[c]] == []
 
 
-@pytest.mark.parametrize("level", ["full", pytest.param("none", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("level", ["full", "none"])
 def test_names_in_the_model(record, level):
     now = interface.model_names(*release_study.MODELS[level]())
     for kind, old in record["models"][level].items():

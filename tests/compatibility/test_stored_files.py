@@ -51,6 +51,7 @@ def keys(summary, prefix=""):
     return {prefix + key for key in summary}.union(*nested)
 
 
+@pytest.mark.slow
 def test_a_folder_of_results_its_study_and_its_summary(stored, capsys):
     every_component().export_to_netcdf(stored / "network.nc")
     assert main(["audit", str(stored / "run"), "--quiet"]) == 0

@@ -59,6 +59,7 @@ def test_refused_by_name(feature):
         solve(case.network(), **case.options)
 
 
+@pytest.mark.slow
 def test_the_hook_refuses_too():
     words, case = REFUSED["`maintainable`"]
     with pytest.raises(rf.InputError, match=words):

@@ -43,7 +43,8 @@ def test_worked_optima_through_the_hook(name):
     assert whole.objective.value == exactly(WORKED[name].cost)
 
 
-@pytest.mark.parametrize("solver", ["highs", pytest.param("scip", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["highs", "scip"])
 def test_rows_are_added_until_none_is_violated(solver, monkeypatch):
     if solver == "scip":
         pytest.importorskip("pyscipopt")

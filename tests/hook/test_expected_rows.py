@@ -25,6 +25,7 @@ def rename(old, new):
     return lambda m: put_back(m, **take_out(m, old) | {"name": new})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -40,5 +41,6 @@ def test_a_release_that_renames_or_adds_a_row_is_stopped(monkeypatch, change, wo
         attach()
 
 
+@pytest.mark.slow
 def test_the_same_row_from_an_earlier_hook_is_kept():
     assert "Generator-tight-start" in attach(earlier=cap("Generator-tight-start")).constraints

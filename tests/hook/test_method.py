@@ -23,6 +23,7 @@ def test_a_small_model_is_solved_whole(caplog):
     assert "extensive form: it is quicker" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_hook_formulates_once(monkeypatch):
     programs, make = [], assemble.Program
     monkeypatch.setattr(assemble, "Program", lambda *given: programs.append(make(*given)) or programs[-1])

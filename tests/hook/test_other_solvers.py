@@ -25,6 +25,7 @@ def optimum():
     return STUDY.solve().objective
 
 
+@pytest.mark.slow
 def test_scip_gives_the_optimum_and_a_bound_without_its_log(optimum, capfd):
     schedule = solve(solver_name="scip", solver_options={"randomization/randomseedshift": 3}, time_limit=60)
     assert (schedule.objective, schedule.bound, schedule.costs.sum()) == exactly((optimum,) * 3)
@@ -97,6 +98,7 @@ def test_the_decomposition_keeps_to_the_threads(monkeypatch, optimum, caplog):
     assert "Ignored" not in caplog.text
 
 
+@pytest.mark.slow
 def test_the_extensive_form_honours_them(tmp_path, optimum, caplog):
     schedule = solve("extensive", solver_options={"log_fn": tmp_path / "log"})
     assert schedule.objective == exactly(optimum)

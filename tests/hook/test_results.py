@@ -81,6 +81,7 @@ def test_results_survive_netcdf(n, tmp_path):
     assert (after.objective, after.bound, after.options) == (before.objective, before.bound, before.options)
 
 
+@pytest.mark.slow
 def test_a_network_without_scenarios_survives_a_csv_folder(tmp_path):
     n = CASES["two calls up fit the range"].optimize()
     assert n.generators_t.p_scheduled["g"].tolist() == exactly([80, 80, 90])
@@ -110,6 +111,7 @@ def test_each_solve_replaces_the_last():
     )
 
 
+@pytest.mark.slow
 def test_stale_reserves_are_not_trusted_even_if_the_dispatch_is_the_same():
     n = CASES["up reserve is paid for"].optimize()
     optimize(n, None)

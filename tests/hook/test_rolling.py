@@ -27,6 +27,7 @@ def test_the_ramp_spans_two_windows(demand):
     assert schedule.reserve_up["g"].tolist() == exactly([0, 10])
 
 
+@pytest.mark.slow
 def test_calls_add_up_across_two_windows():
     # The first window leaves g at 85 with 10 up, so it can hold only 5 more.
     spare = unit("spare", 50, reserve_up_cost=20)

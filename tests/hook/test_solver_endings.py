@@ -74,6 +74,7 @@ def test_a_huge_unit_does_not_run_while_off(solver):
     assert (schedule.objective, schedule.bound) == exactly((5000 + 2 * (500 + 50 * 20),) * 2)
 
 
+@pytest.mark.slow
 def test_an_unbounded_model_names_the_variable():
     endless = ONE.but(nan, plant("source", 1, p_nom=inf), plant("buyer", -9, p_nom=inf, sign=-1))
     with pytest.raises(rf.InputError, match=r"no lower limit: Generator-\w+ of 'buyer'"):

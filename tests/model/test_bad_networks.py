@@ -81,6 +81,7 @@ def test_the_hook_refuses_before_it_changes_the_model():
     assert n.generators_t.p.empty
 
 
+@pytest.mark.slow
 def test_the_hook_applied_twice():
     def twice(n, snapshots):
         rf.reserve_feasibility(n, snapshots)

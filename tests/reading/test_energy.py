@@ -153,6 +153,7 @@ def test_an_infeasible_study_names_the_budget(parts, words):
         case(nan, plant("other", 5), load(50), *parts, reserves=[up(10)]).solve()
 
 
+@pytest.mark.slow
 def test_an_extendable_store_is_built_for_the_call():
     room = TANK.but(e_nom=0, e_initial=0, e_nom_extendable=True, capital_cost=3)
     assert BASE.but(nan, room, IN, reserves=[down(10)]).solve().objective == exactly(500 + 5 * 3)

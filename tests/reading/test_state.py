@@ -59,7 +59,7 @@ CARRIED = {
     ("name", "way"),
     [
         *((name, by_days) for name in CARRIED),
-        ("standing loss", by_windows),
+        pytest.param("standing loss", by_windows, marks=pytest.mark.slow),
         *(pytest.param(name, by_rolling, marks=pytest.mark.slow) for name in CARRIED),
     ],
 )
@@ -139,6 +139,7 @@ def test_start_costs_fixed_statuses_and_curves_span_the_days(columns, demand, co
     assert by_days(n, NONE, 1).objective == exactly(cost)
 
 
+@pytest.mark.slow
 def test_an_overlap_sees_what_the_next_day_needs():
     # Stopped in the lull, base could not be back for the peak.
     base = unit("base", 10, stand_by_cost=100, min_down_time=3)
@@ -215,7 +216,8 @@ def drawn(seed):
     return network(*parts), rules, pick(1, 2, 2, 3), pick(0, 0, 1)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_a_joined_schedule_keeps_every_rule_of_the_uncut_network(seed):
     n, rules, horizon, overlap = drawn(seed)
     joined = by_days(n, rules, horizon, overlap=overlap)

@@ -31,6 +31,7 @@ def command(tmp_path, monkeypatch, capsys, history, grid):
     return lambda line: (main(["scenarios", *shlex.split(line)]), *capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_a_folder_holds_the_network_the_fit_and_the_report(command, n, history):
     code, out, _ = command(
         "history.csv grid.nc --scenarios 60 --seed 4 --reduce-to 6 --keep-extremes --out made"

@@ -126,6 +126,7 @@ def test_24_numbered_buses_stay_24_series(save):
     same(read_history(save(buses.to_csv())), buses)
 
 
+@pytest.mark.slow
 def test_blocks_of_a_long_file_join_up_and_keep_their_row_numbers(save):
     index = clean(pd.date_range("2021", periods=1000, freq="15min")).index
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 300)).round(3), index).add_prefix("s")

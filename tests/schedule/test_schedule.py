@@ -62,6 +62,7 @@ def test_bad_frames(frames, message):
         rf.Schedule(**{"status": STATUS, "dispatch": DISPATCH} | frames)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "held", "shortfall"),
     [
@@ -72,13 +73,12 @@ def test_bad_frames(frames, message):
             {("up", "Generator", "quick"): 10},
             0,
         ),
-        pytest.param(
+        (
             ROWS["Storage units as providers"][4],
             {("up", "StorageUnit", "battery"): 6, ("up", "Generator", "g"): 4},
             0,
-            marks=pytest.mark.slow,
         ),
-        pytest.param(ROWS["Links as providers"][2], {("up", "Link", "link"): 10}, 0, marks=pytest.mark.slow),
+        (ROWS["Links as providers"][2], {("up", "Link", "link"): 10}, 0),
     ],
     ids=["shortfall", "offline", "storage", "link"],
 )

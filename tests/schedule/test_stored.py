@@ -125,6 +125,7 @@ def test_the_users_own_frames_stay():
     assert "held_fast" not in n.generators_t
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ends", "frame", "dual"), [("ab", "mu_upper", -90), ("ba", "mu_lower", 90)])
 def test_a_line_keeps_its_dual_beside_the_delivery_rows(ends, frame, dual):
     able = {"reserve_provider": True, **FREE}

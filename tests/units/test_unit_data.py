@@ -87,6 +87,7 @@ def test_the_largest_error_of_a_quadratic_cost_is_logged(caplog):
     assert "largest error is 12.5 per hour, on 'g'" in caplog.text
 
 
+@pytest.mark.slow
 def test_another_hooks_costs_on_a_unit_with_a_quadratic_cost_stay():
     def taxed(n, snapshots):
         n.model.objective += 3 * n.model["Generator-p"].sel(name="g").sum()
@@ -97,11 +98,13 @@ def test_another_hooks_costs_on_a_unit_with_a_quadratic_cost_stay():
     assert n.objective == exactly(u.SQUARED.cost + 3 * 40)
 
 
+@pytest.mark.slow
 def test_a_piecewise_cost_that_stops_short_of_the_range_is_left_to_pypsa():
     found = PIECEWISE.but(nan, load(120)).edit(nan, "g", p_max_pu=1.2).solve()
     assert (found.method, found.objective) == ("extensive", exactly(PIECEWISE.cost + 20 * 30 + 20 * 50))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["hook", "applied"])
 def test_result_frames_have_totals_and_no_segments(way):
     case = DEAR_MOVES.but(nan, probability={"low": 0.6, "high": 0.4})
@@ -118,6 +121,7 @@ def test_result_frames_have_totals_and_no_segments(way):
     assert rf.audit(n, rf.Schedule.from_network(n)).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["hook", "applied"])
 def test_pypsas_statistics_count_its_piecewise_costs(way):
     if way == "hook":
@@ -156,6 +160,7 @@ def test_the_audit_finds_a_wrong_status(case, rule, t):
     assert found[["rule", "snapshot", "name"]].to_numpy().tolist() == [[rule, times(2)[t], "g"]]
 
 
+@pytest.mark.slow
 def test_the_audit_finds_shedding_that_is_not_allowed():
     n = u.SHORT.optimize()
     strict = rf.ReserveFeasibility(reserves=[], allow_shedding=False)
