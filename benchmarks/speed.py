@@ -22,7 +22,7 @@ from timing import machine, measure, our_solve, table_row
 PAPER, NOVEMBER, GRID = "ieee24-days-100.nc", "rts-gmlc-forecast-november-50.nc", "grid-500-50.nc"
 GAP, TIGHT = 0.01, 0.001
 QUIET = {"include_objective_constant": False, "log_to_console": False}
-COLUMNS = "Case|Time (s)|S (s)|Time / S|First schedule (s)|Its excess|Memory (GB)|Cost|Gap|Target|Met"
+COLUMNS = "Case|Time (s)|S (s)|Time / S|First schedule (s)|Within 10% (s)|Memory (GB)|Cost|Gap|Target|Met"
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def row(case, args):
     s = yardstick(case.yardstick or case.network, args.stock_limit) if case.share else None
     allowed = case.share * s.seconds if s else math.inf
     run = measure(ours, case, max(args.time_limit, allowed if math.isfinite(allowed) else 0))
-    first = [f"{run.first_seconds:.1f}", f"{run.first_cost / run.cost - 1:.1%}"]
+    first = [f"{run.first_seconds:.1f}", f"{run.good_seconds:.1f}"]
     met = run.reached(case.gap) and run.seconds <= allowed and run.gigabytes < case.gigabytes
     cells = [
         str(case),

@@ -20,11 +20,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from speed import NOVEMBER, stock
 from timing import machine, measure, our_solve, table_row
 
 GAP = 0.01
 FASTER = {"ca": 3, "ferc": 3}  # times, by the start of a name; otherwise 1
-DAYS = {"2020-07-15": "rts-gmlc-forecast-july-50.nc", "2020-11-20": "rts-gmlc-forecast-november-50.nc"}
+# The network of each day in speed.py, and the multiple of stock PyPSA's time that it may take there.
+DAYS = {"2020-07-15": ("rts-gmlc-forecast-july-50.nc", 4), "2020-11-20": (NOVEMBER, 1.5)}
 GRID, OUTAGES = "grid-500-50.nc", {"line_outages": "all", "overload_cost": 1000.0}
 COLUMNS = "Case|Model|Wall (s)|CPU (s)|Peak memory (GB)|Cost|Bound|Gap|Time / yardstick's|Target|Met"
 WRITE_EGRET = """
@@ -98,9 +100,10 @@ def contests(args):
         others = [("Egret, tight", partial(egret, path, python=args.egret))] if args.egret else []
         ours, theirs = ("ours", partial(case_as_read, path)), ("the library's", partial(library, path))
         yield Contest(path.stem, ours, theirs, 1 / FASTER.get(path.stem.split("-")[0], 1), tuple(others))
-    for day, name in DAYS.items() if args.rts_gmlc else ():
+    for day, (name, share) in DAYS.items() if args.rts_gmlc else ():
         ours = "as read, 50 scenarios", partial(case_as_read, args.rts_gmlc, start=day)
-        yield Contest(f"RTS-GMLC {day}", ours, (Path(name).stem, partial(network, args.networks / name)), 2)
+        theirs = f"stock PyPSA on {Path(name).stem}", partial(stock, args.networks / name)
+        yield Contest(f"RTS-GMLC {day}", ours, theirs, 2 * share)
     if args.networks:
         plain = partial(network, args.networks / GRID)
         ours = "all outages, overload at 1,000", partial(plain, **OUTAGES)

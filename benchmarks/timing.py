@@ -1,7 +1,7 @@
 """Times a solve in a fresh process, so that it has its own peak memory and nothing is warm.
 
 A *model* is a function that loads what it needs and returns its solve. Only that solve is timed. It returns
-the cost and the bound and, if it knows them, the time and the cost of its first schedule.
+the cost and the bound and, if it knows them, the times of its first schedule and its first good one.
 """
 
 import logging
@@ -19,6 +19,8 @@ from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
 
+GOOD = 0.1  # a good schedule costs less than this share more than the last
+
 
 @dataclass(frozen=True)
 class Run:
@@ -28,7 +30,7 @@ class Run:
     cost: float
     bound: float
     first_seconds: float = math.nan
-    first_cost: float = math.nan
+    good_seconds: float = math.nan
 
     @property
     def gap(self):
@@ -62,9 +64,10 @@ def our_solve(n, rules, gap, time_limit):
             schedule = solve(n, rules, gap=gap, time_limit=time_limit, progress=False)
         except NoScheduleError:
             return math.inf, math.nan
-        first = schedule.trace[schedule.trace["cost"] < math.inf].iloc[0]
-        uncounted = time.perf_counter() - start - schedule.seconds
-        return schedule.objective, schedule.bound, first["seconds"] + uncounted, first["cost"]
+        cost, trace = schedule.objective, schedule.trace
+        seconds = trace["seconds"] + time.perf_counter() - start - schedule.seconds
+        first, good = (seconds[trace["cost"] < most].iloc[0] for most in (math.inf, cost + GOOD * abs(cost)))
+        return cost, schedule.bound, first, good
 
     return run
 
