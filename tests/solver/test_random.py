@@ -23,9 +23,10 @@ from tests.model.draw import (
 from tests.model.worked import exactly, solve
 from tests.units.draw_units import with_unit_data
 
-PRICED = {(master, "WRITTEN_OUT"): 0, (multipliers, "STRAINED"): 0}
+RETAINING = {(multipliers, "STRAINED"): 0}
+PRICED = RETAINING | {(master, "WRITTEN_OUT"): 0}
 MASTERS = {
-    "written out": {},
+    "written out": RETAINING,
     "with a core": PRICED | {(multipliers, "GROUPS"): 2, (recourse_bound, "LONG"): 0},
     "of plans": PRICED | {(master, "CORE_ROWS"): -1, (master, "LAZY_FROM"): 4},
 }
@@ -70,6 +71,16 @@ def test_both_methods_agree(draw):
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 6])
 def test_both_methods_agree_on_more_networks(draw, seed):
     check(DRAWS[draw](seed))
+
+
+@pytest.mark.slow
+def test_branching_on_plans_proves_that_no_whole_commitment_is_feasible():
+    assert check(with_twins(2007)) == set()
+
+
+@pytest.mark.slow
+def test_the_cuts_leave_no_status_just_short_of_whole():
+    assert check(of_any_kind(108)) == {"decompose"}
 
 
 @pytest.mark.slow

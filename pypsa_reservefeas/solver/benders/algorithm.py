@@ -33,6 +33,8 @@ def _search(loop: CutLoop) -> None:
         _relax(loop, loop.tolerance, hourly=False)
         return
     _first_bound(loop)
+    if not loop.master.priced.any():
+        loop.tighten()
     for attempt in range(ROUNDINGS):
         if state.done or not _round(loop, attempt):
             break
@@ -54,15 +56,17 @@ def _first_bound(loop: CutLoop) -> None:
 def _round(loop: CutLoop, attempt: int) -> bool:
     """Dive from the root, and improve the bound. Return whether to do so again before branching."""
     state, master = loop.state, loop.master
-    master.solve(ROUGHER if master.by_plans and not attempt else 4 * loop.tolerance)
+    first_by_plans = master.by_plans and not attempt
+    master.solve(ROUGHER if first_by_plans else 4 * loop.tolerance)
     root = master.lp.basis
     expected = Dive(loop, loop.sets.widest, gently=attempt == 1).run(rounds=3 + 3 * attempt)
     master.lp.start_from(root)
     if not state.done:
-        least = 4 * loop.tolerance if master.by_plans and not attempt else 0
+        least = 4 * loop.tolerance if first_by_plans else 0
         _relax(loop, max(loop.precision_for(state.cost), least), hourly=loop.well_priced)
-    far = state.cost - state.bound > 2 * state.allowance(state.bound)
-    if not attempt and (master.by_plans or (far and not master.has_core)):
+    if loop.tighten():
+        _relax(loop, loop.precision_for(state.cost), hourly=loop.well_priced, rounds=2)
+    if first_by_plans:
         return True  # a second dive starts from a truer master, and costs less than branching
     return expected is not None and state.cost - expected > max(
         state.allowance(expected), expected - state.bound

@@ -64,6 +64,7 @@ class BranchAndBound:
             self.closed = min(self.closed, bound)
             return []
         here = Node(bound, node.steps, self.master.lp.basis)
+        self.master.lp.pool_slack_rows([other.start for other in self.open])
         children = self._branch(here, limits, values)
         self.branching += self._iterations - before
         if self.diving <= self.share * self.branching or self.state.values is None:
@@ -126,6 +127,6 @@ class BranchAndBound:
         for side, narrower in zip((1, 0), sides, strict=True):
             self.sets.limit(narrower)
             master.lp.start_from(aside.result() if aside and not side else node.start)
-            bound = max(master.solve(loop.tolerance, loop.cutoff), node.bound)
+            bound = max(master.solve(loop.tolerance, loop.cutoff, all_rows=False), node.bound)
             children.append(Node(bound, (*node.steps, (side, which, narrower[side, which])), master.lp.basis))
         return children

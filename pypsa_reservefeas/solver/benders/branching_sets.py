@@ -12,6 +12,7 @@ from pypsa_reservefeas.solver.linear_maps import Sparse, vstack
 
 ALIKE = 1.1  # units are of a size if the largest is within this factor of the smallest
 WHOLE = 1e-7
+SWITCHES = ("status", "start_up", "shut_down")
 RUN = 12  # snapshots that one more unit may have to run for
 
 
@@ -26,10 +27,11 @@ class BranchingSets:
         for fleet in (problem.generators, problem.links):
             if not len(master.statuses) or not (units := fleet.take(fleet.committable)):
                 continue
-            on, start = (stages.position(f"{fleet.component}-{switch}") for switch in ("status", "start_up"))
-            sizes[on] = sizes[start] = size = units.size * abs(units.gain).max(axis=(0, 1))
+            on, start, stop = (stages.position(f"{fleet.component}-{switch}") for switch in SWITCHES)
+            sizes[on] = sizes[start] = sizes[stop] = size = units.size * abs(units.gain).max(axis=(0, 1))
             for members in _classes(size):
                 sums += [*(on[:, members] if len(members) > 1 else ()), start[:, members].ravel()]
+        self.switches = np.flatnonzero(sizes)  # the x that are 0 or 1 in any schedule
         self.singles = len(master.statuses)
         lengths = np.array([1] * self.singles + [len(members) for members in sums], int)
         columns, starts = np.concatenate([master.statuses, *sums]), np.append(0, lengths.cumsum())

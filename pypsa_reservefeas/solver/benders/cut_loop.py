@@ -9,6 +9,7 @@ import numpy as np
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.batch import Outcome
 from pypsa_reservefeas.solver.benders.branching_sets import BranchingSets
+from pypsa_reservefeas.solver.benders.lift_and_project import LiftAndProject
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.multipliers import Multipliers
 from pypsa_reservefeas.solver.benders.priority_list import priority_list, seed_plans
@@ -26,6 +27,8 @@ MISPRICED = 8  # tolerances that the multipliers may miss before the full subpro
 FAR_OFF = 0.05  # an error of the master, as a share of the cost, that calls for quick rounds of cuts
 STEP = 0.5  # from the best point so far towards the master's solution
 PATIENCE = 4  # fractional solutions are tried until this many in a row have taught little
+WORTH_A_ROUND = 0.05  # the share of the gap that lift-and-project cuts must close to be tried again
+LIKELY_GAP = 0.1  # of the root, as a share of the cost, while there is no better guess
 REPRICE_AFTER = (2, 5, 9, 14)  # rounds of cuts
 
 
@@ -45,6 +48,7 @@ class CutLoop:
         self.guess = guess = priority_list(self.stages)
         self.master = master = Master(self.stages, guess.typical_price, self.state, threads)
         self.sets, multipliers = BranchingSets(master), Multipliers.none(self.stages)
+        self.lifting = LiftAndProject(master, self.sets)
         self.retained = RetainedScenarios(master, multipliers.rows[~multipliers.is_budget])
         self._provisional = bool(master.priced.any() or len(multipliers.rows) or self.stages.matrix.risk)
         error = guess.cost * (ROUGH / 2 if self._provisional else MERIT_ERROR * self.tolerance)
@@ -145,6 +149,7 @@ class CutLoop:
             strain = recourse.multipliers.strain(stages, outcome.duals[-1], self.guess.balancing_price)
             self.retained.retain(outcome.violation, 1)
             self.retained.retain(strain * outcome.feasible)
+            recourse.split_off_retained(x)
         return learnt
 
     def _offer(self, x: Array, outcome: Outcome, cost: float) -> None:
@@ -201,6 +206,20 @@ class CutLoop:
             if not learnt:
                 self.error = 0.0
 
+    def tighten(self) -> bool:
+        """Add rounds of lift-and-project cuts at the root, and return whether they closed much of the gap."""
+        master, rounds, before = self.master, 0, -np.inf
+        self.sets.limit(self.sets.widest)
+        while not self.state.done and not master.by_plans:
+            if (bound := master.solve(self.tolerance, self.cutoff)) == np.inf:
+                raise Infeasible
+            self.state.update_bound(min(bound, self.state.cost))
+            gap = min(self.cutoff - bound, LIKELY_GAP * abs(bound))
+            if bound >= self.cutoff or bound - before < WORTH_A_ROUND * gap or not self.lifting.separate():
+                break
+            rounds, before = rounds + 1, bound
+        return rounds > 1 and not self.state.done
+
     def _separate_stably(self, hourly: bool, precision: float) -> bool:
         inner, master = self.trial, self.master
         if inner is None or inner.hourly != hourly or self.error > 2 * FAR_OFF * abs(master.objective):
@@ -220,7 +239,7 @@ class CutLoop:
         master, cost = self.master, self.master.objective
         if not self._may_reprice or self.well_priced or master.gives_way:
             return False
-        if pays := (averaged := self.recourse.averaged()).differs_from(self.recourse.multipliers):
+        if pays := (averaged := self.recourse.refitted()).differs_from(self.recourse.multipliers):
             self._reprice(averaged, master.x, cost)
             master.solve(ROUGH)
             self._may_reprice = master.objective > cost - FAR_OFF * abs(cost)  # else the cuts were worth more
@@ -231,7 +250,8 @@ class CutLoop:
         self.sets.limit(limits)
         master = self.master
         bound = master.solve(self.tolerance, self.cutoff)
-        if bound < self.cutoff and not len(self.sets.fractional(self.sets.values)):
+        doubtful = master.gives_way and self.state.values is None  # then only infeasibility can close it
+        if bound < self.cutoff and (doubtful or not len(self.sets.fractional(self.sets.values))):
             return self.converge(limits, self.tolerance, self.margin)
         if bound < self.cutoff and self._patience <= 0:
             self.recourse.drop_idle_cuts()

@@ -107,6 +107,7 @@ class Dive:
         """Return a mask of statuses: the surer half of the largest fractional units, and whole ones as large.
 
         Column generation makes each step dear, so there the larger half of all fractional units is taken.
+        In a small master a step is cheap, so there only the surest is, and the whole ones may still give way.
         """
         unit, size = self.unit, self.sets.size[: self.sets.singles]
         doubt = np.bincount(unit, abs(self.statuses - self.statuses.round()))[unit]
@@ -114,6 +115,8 @@ class Dive:
         if self.master.by_plans:
             return size >= (np.median(size[first]) if first.sum() > 2 else size[first].min())
         large = size >= SIZE_CLASS * size[first].max()
+        if not self.master.priced.any():
+            return unit == unit[first & large][doubt[first & large].argmin()]
         return large & (doubt <= np.quantile(doubt[first & large], 0.5, method="lower"))
 
     def _nearest_commitment(self, fixed: Array, threshold: float) -> Array | None:

@@ -70,7 +70,7 @@ class Master:
 
     def _add_own_rows(self, units: Array) -> Array:
         rows, stages = self.blocks.rows(units), self.stages
-        return self.lp.add_rows(stages.rows[rows], stages.row_lower[rows], stages.row_upper[rows])
+        return self.lp.add_rows(stages.rows[rows], stages.row_lower[rows], stages.row_upper[rows], lazy=True)
 
     def _add_joining_rows(self, rows: Array) -> None:
         self.join(self.stages.rows[rows], self.stages.row_lower[rows], self.stages.row_upper[rows])
@@ -83,18 +83,18 @@ class Master:
         below, above = (np.flatnonzero(of_units & np.isfinite(side)) for side in (lower, upper))
         self.require(vstack([coefs[below], -coefs[above]]), np.concatenate([lower[below], -upper[above]]))
 
-    def require(self, coefs: Sparse, lower: Array, mw: Array | float = 1.0) -> Array:
+    def require(self, coefs: Sparse, lower: Array, mw: Array | float = 1.0, *, lazy: bool = False) -> Array:
         """Add the rows `coefs @ x >= lower`, and return their ids. One unit of a row is worth about `mw`.
 
         While there are priced units the rows are elastic, since the plans at hand may not keep them.
         """
         if not self.priced.any():
-            return self.lp.add_rows(coefs, lower)
+            return self.lp.add_rows(coefs, lower, lazy=lazy)
         worth = np.zeros(len(lower)) + mw
         elastic = self.lp.add_variables(self.penalty * worth, 0, np.inf)
         self.elastic, self.give = np.append(self.elastic, elastic), np.append(self.give, worth)
         return self.lp.add_rows(
-            shifted(Sparse(coefs), 0, self.lp.width) + selector(elastic, self.lp.width), lower
+            shifted(Sparse(coefs), 0, self.lp.width) + selector(elastic, self.lp.width), lower, lazy=lazy
         )
 
     @property
@@ -155,16 +155,19 @@ class Master:
         if self.priced.any():
             self.plans.limit_statuses(lower, upper)
 
-    def solve(self, tolerance: float, cutoff: float = np.inf, rounds: float = np.inf) -> float:
+    def solve(
+        self, tolerance: float, cutoff: float = np.inf, rounds: float = np.inf, *, all_rows: bool = True
+    ) -> float:
         """Return a bound on the cost within the present limits, or `cutoff` if nothing is cheaper.
 
         Plans are added until the LP is within a share `tolerance` of the bound, or for so many `rounds`.
+        Without `all_rows`, the solution may violate lazy rows, and only the bound is of use.
         """
         self.bound = cutoff
         if not self.plans.give_each_unit_one():
             return cutoff
         if not self.by_plans:
-            return self._solve_core(tolerance, cutoff, rounds)
+            return self._solve_core(tolerance, cutoff, rounds, all_rows)
         while self._solve_lp(np.inf):
             allowed = tolerance * abs(self.objective)
             enough = self.plans.centre.bound >= cutoff or self.objective - self.plans.centre.bound <= allowed
@@ -177,10 +180,11 @@ class Master:
         """Return the objective at which the LP may stop. Pricing the idle units takes a little off it."""
         return cutoff + tolerance * abs(cutoff) / 2 if self.priced.any() else cutoff
 
-    def _solve_core(self, tolerance: float, cutoff: float, rounds: float) -> float:
+    def _solve_core(self, tolerance: float, cutoff: float, rounds: float, all_rows: bool) -> float:
         """Solve the LP, and price the idle units to prove its bound or to find those that belong in it."""
         give_up = self.give_up(tolerance, cutoff)
-        while (solved := self._solve_lp(give_up)) or (self.lp.lp.gave_up and self.priced.any()):
+        solve = self._solve_lp if all_rows else self.lp.solve
+        while (solved := solve(give_up)) or (self.lp.lp.gave_up and self.priced.any()):
             reached = self.objective if solved else give_up
             if not self.priced.any():
                 self.bound = min(reached, cutoff)
@@ -222,6 +226,8 @@ class Master:
 
     def _solve_lp(self, cutoff: float) -> bool:
         while self.lp.solve(cutoff):
+            if self.lp.restore_violated_rows():
+                continue
             stages, waiting = self.stages, self.waiting
             activity = stages.rows[waiting] @ self.x
             excess = np.maximum(stages.row_lower[waiting] - activity, activity - stages.row_upper[waiting])

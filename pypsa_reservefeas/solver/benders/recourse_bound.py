@@ -14,6 +14,7 @@ from pypsa_reservefeas.solver.benders.cuts import Cuts, Lagrangian
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_bound import MeritBound, merit_bound
 from pypsa_reservefeas.solver.benders.multipliers import Multipliers, group_scenarios
+from pypsa_reservefeas.solver.benders.restricted_master import NONE
 from pypsa_reservefeas.solver.benders.retained_scenarios import RetainedScenarios
 from pypsa_reservefeas.solver.linear_maps import (
     Affine,
@@ -30,14 +31,16 @@ from pypsa_reservefeas.solver.linear_maps import (
 NEGLIGIBLE = 1e-8  # a coefficient this far below its row's largest is dropped
 NOISE = 2e-7  # a row violated by less than this may look kept to HiGHS
 TOGETHER = 0.02  # while the master misses this share of the cost, the groups' cuts are much alike
+TOGETHER_BY_PLANS = 0.001  # every plan has a term in every cut, so there more cuts are dearer
 LONG = 5000  # terms from which a cut over the whole day slows the LP more than it helps
+COARSER = 4  # times the error of all the scenarios' merit order, that a retained one's own may have
 IDLE_ROUNDS = 3  # a cut that was slack in more rounds in a row than this is idle
 IDLE_SHARE = 0.15  # of the LP's coefficients
 
 
 @dataclass
 class _Cut:
-    duals: Array  # (scenario, priced row) of the round that made it or, for a risk cut, its weights
+    duals: Array  # (scenario, priced row) of the round that made it
     cells: Array | None  # the mask of those that it covers; None for a risk cut
     idle: int = 0  # rounds in a row in which it was slack
 
@@ -73,30 +76,34 @@ class RecourseBound:
         self.cuts: dict[int, _Cut] = {}
         self._cells = self._at(self.cell.ravel())  # each group's cells, in terms of the master's variables
         self._storage: dict[int, Array] = {}  # the master's variables, for each scenario that has its own
-        self._retained = retained
-        self._split: list[Array] = []  # the variables that those scenarios' cells are
+        self._retained, self._error = retained, error
+        self._later: list[Array] = []  # the variables that those scenarios have added since
         self._limits: list[Affine] = []
-        self._rows: list[int] = []
         self._dropped_at = np.nan
-        for members in (np.flatnonzero(order == k) for k in range(order.max() + 1)):
+        self.split_off_retained(near)
+        order[list(self._storage)] = NONE
+        for members in (np.flatnonzero(order == k) for k in np.unique(order[order != NONE])):
             allowed = error * (len(members) / len(order)) ** 0.5
             bound = merit_bound(stages, members, weights[members], by_row, allowed, near)
-            self._add_merit_bound(bound, self.cell[np.unique(self.group[members])])
+            self._add_merit_bound(bound, members, np.arange(len(stages)))
+            self._limits.append(bound.limits)
         self._variables = np.arange(first, self.lp.width)
 
     def _at(self, variables: Array) -> Sparse:
         return selector(variables, self.lp.width)
 
-    def _add_merit_bound(self, bound: MeritBound, cells: Array) -> None:
-        first = self.lp.width
+    def _add_merit_bound(self, bound: MeritBound, scenarios: Array, variables: Array) -> None:
+        """`variables` are those that the bound is in terms of: x, and then any storage."""
+        first, size = self.lp.width, len(self.stages)
         self.lp.add_variables(np.zeros(len(bound.most)), 0, bound.most)
         width = self.lp.width
-        supply = shifted(bound.supply, 0, width) + shifted(bound.steps, first, width)
-        left = self.unit * sum(map(self._at, cells)) - shifted(bound.step_cost, first, width)
-        self._rows += self.lp.add_rows(supply, bound.level, bound.level).tolist()
-        scale = np.full(cells.shape[1], self.unit)
-        self._rows += self.lp.add_rows(*self._tidied(Sparse(left), bound.base, scale)).tolist()
-        self._limits.append(bound.limits)
+        supply = bound.supply @ self._at(variables) + shifted(bound.steps, first, width)
+        cells = Sparse(sum(map(self._cells_of, np.unique(self.group[scenarios]))) @ self._cells)
+        left = self.unit * shifted(cells, 0, width) - shifted(bound.step_cost, first, width)
+        left -= bound.base.coefs[:, size:] @ self._at(variables[size:])
+        self.lp.add_rows(supply, bound.level, bound.level)
+        right = Affine(bound.base.const, bound.base.coefs[:, :size])
+        self.lp.add_rows(*self._tidied(Sparse(left), right, np.full(self.shape[1], self.unit)))
 
     def exclude_limits(self) -> None:
         """Keep the demand within reach of the offers. That holds for any multipliers, so once is enough."""
@@ -105,23 +112,20 @@ class RecourseBound:
 
     def remove(self) -> None:
         """Take this bound out of the master. Its feasibility cuts stay."""
-        rows = np.isin(self.lp.rows["id"], [*self._rows, *self.cuts])
-        self.lp.remove(rows, np.isin(self.lp.columns["variable"], np.hstack([self._variables, *self._split])))
+        self.lp.remove_variables(np.hstack([self._variables, *self._later]))
 
-    def averaged(self) -> Multipliers:
-        """Return the mean of the cuts' multipliers, weighted by the cuts' duals in the master's last solve.
+    def refitted(self) -> Multipliers:
+        """Return the latest risk weights, and the mean of the cuts' multipliers by the cuts' last duals.
 
         The Lagrangian is concave in its multipliers, so these alone prove as much as all the cuts together.
         """
         own, hour = self.multipliers, self.stages.subproblems.rows.last[self.multipliers.rows]
-        values, weights = own.values.copy(), own.weights.copy()
+        values = own.values.copy()
         shares = self.lp.duals_of(np.array(list(self.cuts), int)) / self.unit
         for cut, share in zip(self.cuts.values(), shares, strict=True):
-            if share > 0 and cut.cells is None:
-                weights += min(share, 1) * (cut.duals - own.weights)
-            elif share > 0 and cut.cells is not None:
+            if share > 0 and cut.cells is not None:
                 values += share * cut.cells[self.group][:, hour] * (cut.duals - own.values)
-        return replace(own, weights=weights, values=values)
+        return replace(own, weights=self.risk_weights, values=values)
 
     def _tidied(self, left: Sparse, right: Affine, scale: Array | None = None) -> tuple[Sparse, Array]:
         """Return the rows `left @ variables >= right.at(x)`, scaled, and loosened by tiny terms they drop."""
@@ -147,26 +151,36 @@ class RecourseBound:
     def shape(self) -> tuple[int, int]:
         return self.group.max() + 1, self.cell.shape[1]
 
-    def _split_off_retained(self) -> None:
-        """Make each retained scenario a group. Its cells are part of its old group's, whose cuts stay."""
-        for scenario, variables in self._retained.variables.items():
+    def split_off_retained(self, near: Array | None) -> None:
+        """Give each newly retained scenario a group, and a merit order with the master's storage in it."""
+        for scenario, storage in self._retained.variables.items():
             if scenario in self._storage or len(self.excess):
                 continue
-            self._storage[scenario], old, (groups, hours) = variables, self.group[scenario], self.shape
-            if (self.group == old).sum() > 1:
-                self._split.append(self.lp.add_variables(np.zeros(hours), -np.inf, np.inf))
-                own, place = (
-                    self._at(self._split[-1]),
-                    selector(old * hours + np.arange(hours), groups * hours),
-                )
-                self._cells = vstack([shifted(self._cells, 0, self.lp.width) - place.T @ own, own])
-                self.group[scenario] = groups
-                for cut in self.cuts.values():
-                    cut.cells = None if cut.cells is None else np.vstack([cut.cells, cut.cells[old]])
+            self._storage[scenario], first, own = storage, self.lp.width, np.array([scenario])
+            if (self.group == self.group[scenario]).sum() > 1:
+                self._split_group(scenario)
+            idle = None if near is None else np.pad(near, (0, len(storage)))
+            bound = merit_bound(
+                self._retained.stages, own, self.weights[own], self.linking, COARSER * self._error, idle
+            )
+            self._add_merit_bound(bound, own, np.append(np.arange(len(self.stages)), storage))
+            self._later.append(np.arange(first, self.lp.width))
+
+    def _split_group(self, scenario: int) -> None:
+        """The scenario's cells are part of its old group's, whose cuts stay."""
+        old, (groups, hours) = self.group[scenario], self.shape
+        own = self._at(self.lp.add_variables(np.zeros(hours), -np.inf, np.inf))
+        self._cells = vstack([shifted(self._cells, 0, self.lp.width) - self._cells_of(old).T @ own, own])
+        self.group[scenario] = groups
+        for cut in self.cuts.values():
+            cut.cells = None if cut.cells is None else np.vstack([cut.cells, cut.cells[old]])
+
+    def _cells_of(self, group: int) -> Sparse:
+        groups, hours = self.shape
+        return selector(group * hours + np.arange(hours), groups * hours)
 
     def request(self, x: Array, hourly: bool) -> Request:
         """Under risk aversion, one more group holds all scenarios at the latest risk weights."""
-        self._split_off_retained()
         weights = (self.group == np.arange(self.shape[0])[:, None]) * self.weights
         weights = np.vstack([weights, self.risk_weights][: 1 + len(self.excess)])
         kept = np.isin(np.arange(len(self.group)), list(self._storage))[:, None]
@@ -197,7 +211,8 @@ class RecourseBound:
     def _together(self, found: Lagrangian, missing: float) -> Array:
         """Return the groups that should share their cuts: while those are much alike, or if they are long."""
         if not found.linked.any():
-            return np.full(len(found.linked), missing > TOGETHER * abs(self.master.objective))
+            share = TOGETHER_BY_PLANS if self.master.by_plans else TOGETHER
+            return np.full(len(found.linked), missing > share * abs(self.master.objective))
         return (found.linked.mean(axis=1) > 0.5) & (found.slope.nnz > LONG * len(found.linked))
 
     def _storage_terms(self, reduced: Array) -> tuple[Array, Sparse]:
@@ -252,7 +267,7 @@ class RecourseBound:
         if const + slope @ point[: len(x)] - self.unit * point[variables].sum() <= tolerance:
             return False
         left = Sparse(self.unit * self._at(variables).sum(axis=0)[None])
-        self._add(left, Affine(np.array([const]), Sparse(slope[None])), [_Cut(self.risk_weights, None)])
+        self._add(left, Affine(np.array([const]), Sparse(slope[None])), [_Cut(self.multipliers.values, None)])
         return True
 
     def _add(self, left: Sparse, right: Affine, cuts: list[_Cut]) -> None:

@@ -1,7 +1,8 @@
 """The master's LP, in which a unit is either written out or a convex combination of some of its plans.
 
 Rows are stated over *variables*: x, and whatever is added after it. Each column of the LP is a vector of
-those: one variable, or a unit's plan. Rows and columns keep their ids while others come and go.
+those: one variable, or a unit's plan. Rows and columns keep their ids while others come and go. *Lazy* rows
+may wait in a pool while they are slack, since the simplex method pays for each row in every solve.
 """
 
 from concurrent.futures import Executor, Future
@@ -16,9 +17,11 @@ from pypsa_reservefeas.solver.state import SolveState
 
 NONE = -1
 FEASIBLE = 1e-7
+SLACK_SHARE = 0.15  # of the rows
 DUAL_NOISE = 1e-6  # a reduced cost below this counts as 0 where its variable has no bound
 _COLUMN = np.dtype([("id", int), ("variable", int), ("unit", int)])  # of a plan, `variable` is NONE
-_ROW = np.dtype([("id", int), ("unit", int), ("lower", float), ("upper", float)])  # `unit`: of convexity
+# `unit` is that of a convexity row.
+_ROW = np.dtype([("id", int), ("unit", int), ("lower", float), ("upper", float), ("lazy", bool)])
 
 
 class SavedBasis(NamedTuple):
@@ -37,6 +40,7 @@ class RestrictedMaster:
         self.cost, self.lower, self.upper = nothing, nothing, nothing  # by variable
         self.columns, self.vectors = np.zeros(0, _COLUMN), Sparse((0, 0))
         self.rows, self.coefs = np.zeros(0, _ROW), Sparse((0, 0))
+        self.pool, self.pool_coefs = self.rows, self.coefs
         self.point = nothing  # the variables at the last solution
         self._last_id = 0
         self._additions: list[SavedBasis] = []  # of rows and columns, for the bases that are older than they
@@ -57,6 +61,7 @@ class RestrictedMaster:
         self.cost, self.lower = np.append(self.cost, cost), np.append(self.lower, lower + blank)
         self.upper = np.append(self.upper, upper + blank)
         self.vectors, self.coefs = shifted(self.vectors, 0, self.width), shifted(self.coefs, 0, self.width)
+        self.pool_coefs = shifted(self.pool_coefs, 0, self.width)
         return variables
 
     def write_out(self, variables: Array) -> Array:
@@ -83,11 +88,13 @@ class RestrictedMaster:
         self.lp.add_columns(vectors @ self.cost, lower, upper, Sparse(entries))
         self.columns, self.vectors = np.concatenate([self.columns, added]), vstack([self.vectors, vectors])
 
-    def add_rows(self, coefs: Sparse, lower: Any, upper: Any = np.inf, unit: Any = NONE) -> Array:
+    def add_rows(
+        self, coefs: Sparse, lower: Any, upper: Any = np.inf, unit: Any = NONE, *, lazy: bool = False
+    ) -> Array:
         """Add rows over the variables, and return their ids."""
         coefs, added = shifted(Sparse(coefs), 0, self.width), np.zeros(coefs.shape[0], _ROW)
         added["id"], added["unit"] = self._new_ids(len(added)), unit
-        added["lower"], added["upper"] = lower, upper
+        added["lower"], added["upper"], added["lazy"] = lower, upper, lazy
         self.lp.add_rows(Sparse((self.vectors @ coefs.T).T), lower, upper)
         self.rows, self.coefs = np.concatenate([self.rows, added]), vstack([self.coefs, coefs])
         return added["id"]
@@ -104,6 +111,36 @@ class RestrictedMaster:
         self.lp.delete(np.flatnonzero(rows), np.flatnonzero(columns))
         self.rows, self.coefs = self.rows[~rows], self.coefs[np.flatnonzero(~rows)]
         self.columns, self.vectors = self.columns[~columns], self.vectors[np.flatnonzero(~columns)]
+
+    def remove_variables(self, variables: Array) -> None:
+        """Remove their columns, and every row that has one of them."""
+        self._keep_in_pool(np.diff(self.pool_coefs[:, variables].indptr) == 0)
+        self.remove(
+            np.diff(self.coefs[:, variables].indptr) > 0, np.isin(self.columns["variable"], variables)
+        )
+
+    def pool_slack_rows(self, starts: list[SavedBasis]) -> None:
+        """Move the lazy rows that bind in none of these bases to the pool, once they weigh on the LP."""
+        binding = np.concatenate([basis.rows for basis in (self.basis, *starts)])
+        slack = self.rows["lazy"] & ~np.isin(self.rows["id"], binding)
+        slack &= self.rows["lower"] < self.rows["upper"]
+        if slack.mean() > SLACK_SHARE:
+            self.pool = np.concatenate([self.pool, self.rows[slack]])
+            self.pool_coefs = vstack([self.pool_coefs, self.coefs[np.flatnonzero(slack)]])
+            self.remove(rows=slack)
+
+    def restore_violated_rows(self) -> bool:
+        """Bring back the pool's rows that the last solution violates, and return whether there were any."""
+        activity = self.pool_coefs @ np.pad(self.point, (0, self.width - len(self.point)))
+        violated = np.maximum(self.pool["lower"] - activity, activity - self.pool["upper"]) > FEASIBLE
+        if violated.any():
+            rows = self.pool[violated]
+            self.add_rows(self.pool_coefs[np.flatnonzero(violated)], rows["lower"], rows["upper"], lazy=True)
+            self._keep_in_pool(~violated)
+        return bool(violated.any())
+
+    def _keep_in_pool(self, kept: Array) -> None:
+        self.pool, self.pool_coefs = self.pool[kept], self.pool_coefs[np.flatnonzero(kept)]
 
     def columns_of(self, variables: Array) -> Array:
         """Return the column of each variable, or NONE."""

@@ -5,11 +5,15 @@ a small change in any snapshot. With that storage in the master, each snapshot h
 Crainic, Hewitt, Maggioni and Rei (2021).
 """
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from pypsa_reservefeas.problem.cubes import Array
 from pypsa_reservefeas.solver.benders.master import Master
 from pypsa_reservefeas.solver.benders.merit_bound import linear_bounds
+from pypsa_reservefeas.solver.benders.stages import Stages
 from pypsa_reservefeas.solver.linear_maps import Affine, Sparse, diagonal, pick, selector, shifted, vstack
 
 FEWEST, MOST = 3, 12  # scenarios, so that the master doesn't grow with their number
@@ -32,6 +36,27 @@ class RetainedScenarios:
         if rows.on_x.common[which].nnz:  # storage holds reserve, which any one scenario limits
             oversupply = np.hsplit(self.surplus.const, 2)[0].sum(axis=1)
             self._add(int(oversupply.argmax()))
+
+    @cached_property
+    def stages(self) -> Stages:
+        """The two stages as a retained scenario has them: x goes on with its storage, which fixes those y."""
+        stages, problems, own = self.master.stages, self.master.stages.subproblems, self.own
+        width, others = len(stages) + len(own), ~np.isin(np.arange(len(problems.partner)), own)
+        fixed = selector(own, len(others)).T @ selector(np.arange(len(stages), width), width)
+        lower, upper = (
+            Affine(bound.const * others, Sparse(shifted(bound.coefs, 0, width) + fixed))
+            for bound in (problems.lower, problems.upper)
+        )
+        rows = replace(
+            problems.rows, on_x=problems.rows.on_x.transformed(lambda coefs: shifted(coefs, 0, width))
+        )
+        return replace(
+            stages,
+            subproblems=replace(problems, lower=lower, upper=upper, rows=rows),
+            source=np.append(stages.source, np.flatnonzero(problems.per_scenario)[own]),
+            lower=np.append(stages.lower, problems.lower.const[:, own].min(axis=0)),
+            upper=np.append(stages.upper, problems.upper.const[:, own].max(axis=0)),
+        )
 
     def _balance(self) -> tuple[Sparse, Affine]:
         """Return `on_own @ y + surplus.at(x) <= 0`: the balance's two sides, other y at their easiest."""
