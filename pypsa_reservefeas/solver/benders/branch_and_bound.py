@@ -75,7 +75,7 @@ class BranchAndBound:
                 Dive(loop, limits, gently=self.dives % 4 == 0).run(THRESHOLDS[self.dives % len(THRESHOLDS)])
             self.diving += self._iterations - before
             paid = self.state.cost < cost - self.state.allowance(self.state.cost) / 20
-            self.share = DIVING if paid else max(0.75 * self.share, DIVING / 3)
+            self.share = DIVING if paid else max(0.75 * self.share, DIVING / 2)
         return children
 
     def _branch(self, node: Node, limits: Array, values: Array) -> list[Node]:

@@ -65,9 +65,40 @@ class Dive:
                 best = self._solve(limits, best.cost if best else self.loop.state.cost) or best
             if best and best.cost - self.step.cost <= costly:
                 return best
+        if self._spoils_the_first_schedule(best):
+            best = self._swap(fixed, best.cost if best else np.inf) or best
         if self.gently:
             best = self._partly(fixed, best.cost if best else self.loop.state.cost) or best
         return best or (self._only_upwards(fixed) if self.loop.state.values is None else None)
+
+    def _spoils_the_first_schedule(self, step: _Step | None) -> bool:
+        """Whether this step alone keeps a small master's dive from closing the gap."""
+        state = self.loop.state
+        if (
+            self.master.priced.any()
+            or state.values is not None
+            or not state.closes(self.step.cost, state.bound)
+        ):
+            return False
+        return step is None or step.cost - self.step.cost > state.allowance(step.cost)
+
+    def _swap(self, fixed: Array, beat: float) -> _Step | None:
+        """Round a unit up all the same, and have one that is already committed stop to make room for it."""
+        here, best, singles = self.step, None, self.sets.singles
+        if (whole := self._nearest_commitment(fixed, 0.5)) is None:
+            return None
+        committed = here.limits[0, :singles] > self.widest[0, :singles]
+        for other in (np.flatnonzero(self.unit == unit) for unit in np.unique(self.unit[committed])):
+            limits = here.limits.copy()
+            limits[:, other], limits[:, fixed] = self.widest[:, other], whole[fixed]
+            if (freed := self._solve(limits, best.cost if best else beat)) is not None:
+                self.step = freed
+                if (fewer := self._nearest_commitment(other, 1 - SLIGHTLY)) is not None:
+                    limits = limits.copy()
+                    limits[:, other] = fewer[other]
+                    best = self._solve(limits, best.cost if best else beat) or best
+                self.step = here
+        return best
 
     def _partly(self, fixed: Array, beat: float) -> _Step | None:
         """Round only the surer half of the fractions, or else the least sure one the other way."""
