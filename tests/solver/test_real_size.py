@@ -42,3 +42,10 @@ def test_both_methods_agree_on_a_few_hours(shared, name):
     assert fast.method == "decompose"
     assert fast.bound <= whole.objective * (1 + 1e-7)
     assert whole.bound <= fast.objective * (1 + 1e-7)
+
+
+def test_the_first_schedule_finds_room_for_the_last_unit():
+    """On the windiest night, the last unit that the dive rounds fits only if another stops."""
+    schedule = rf.solve(rf.ieee24(500), gap=0.01, progress=False)
+    costs = schedule.trace["cost"]
+    assert costs[costs < float("inf")].iloc[0] < 1.02 * schedule.bound
