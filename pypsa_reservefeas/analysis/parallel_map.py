@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from pypsa_reservefeas.errors import InputError
+from pypsa_reservefeas.solver.blas import serial_blas
 
 Found = TypeVar("Found")
 
@@ -21,7 +22,7 @@ def in_order(
     local = min(os.cpu_count() or 1, most_threads)
     workers = local if client is None else max(sum(client.nthreads().values()), 1)
     pending: deque[Any] = deque()
-    with ThreadPoolExecutor(local) as threads:
+    with serial_blas(), ThreadPoolExecutor(local) as threads:
         try:
             for item in items:
                 pending.append(threads.submit(work, item) if client is None else _submit(client, work, item))

@@ -6,6 +6,7 @@ from typing import Any
 from pypsa_reservefeas.errors import InfeasibleError, InputError, SolverError
 from pypsa_reservefeas.solver.benders.algorithm import decompose
 from pypsa_reservefeas.solver.benders.stages import obstacle
+from pypsa_reservefeas.solver.blas import serial_blas
 from pypsa_reservefeas.solver.extensive_search import solve_extensive
 from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.infeasibility import explain
@@ -60,7 +61,8 @@ def optimise(matrix: Matrix, state: SolveState, client: Any = None) -> str:
         _check_ending(incumbents)
 
     try:
-        supervise(state, solve)
+        with serial_blas():
+            supervise(state, solve)
     except Infeasible:
         raise InfeasibleError(explain(matrix, state)) from None
     except Unbounded:

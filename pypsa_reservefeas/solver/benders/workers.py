@@ -10,6 +10,7 @@ import numpy as np
 from pypsa_reservefeas.solver.benders.batch import Batch, Outcome, Request, combine
 from pypsa_reservefeas.solver.benders.scenario_dispatch import WarmStart
 from pypsa_reservefeas.solver.benders.subproblems import Subproblems
+from pypsa_reservefeas.solver.blas import serial_blas
 from pypsa_reservefeas.solver.state import SolveState
 
 BATCH_COLUMNS = 300_000  # batches depend on the problem alone, so the answer doesn't depend on the machine
@@ -37,7 +38,7 @@ class Workers:
 
     def solve(self, request: Request) -> Outcome:
         tasks = zip(self.batches, map(request.for_scenarios, self.parts), self.warm_starts, strict=True)
-        with ThreadPoolExecutor(min(len(self.batches), thread_count(self.state))) as threads:
+        with serial_blas(), ThreadPoolExecutor(min(len(self.batches), thread_count(self.state))) as threads:
             futures = [
                 self.client.submit(Batch.solve, *task, pure=False)
                 if self.client
