@@ -162,6 +162,7 @@ class FlowMonitor:
 
         `base` are the flows, for a model that has them as variables.
         """
+        values = np.asfortranarray(values)  # else each sparse product makes this copy
         if base is None:
             base = self.flows(values) if self.families else np.zeros(0)
         for family in self.families:

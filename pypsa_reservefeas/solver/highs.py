@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import highspy
 import numpy as np
@@ -54,6 +54,11 @@ class Lp:
         self.x: Array = np.zeros(len(cost))
         self.objective, self.iterations = -math.inf, 0
         self.gave_up = False  # whether the last solve stopped at its cutoff
+        self.keeps_costs = False  # whether a solve from a basis is first tried without perturbing the costs
+
+    @classmethod
+    def empty(cls, state: SolveState | None = None, **options: Any) -> Self:
+        return cls(np.zeros(0), np.zeros(0), np.zeros(0), state, **options)
 
     @property
     def height(self) -> int:
@@ -89,7 +94,8 @@ class Lp:
 
     def copy(self) -> "Lp":
         """Return the same program with the same basis, for another thread to solve."""
-        other = Lp(np.zeros(0), np.zeros(0), np.zeros(0), self.state, **self._options)
+        other = Lp.empty(self.state, **self._options)
+        other.keeps_costs = self.keeps_costs
         other.highs.passModel(self.highs.getLp())
         other.highs.setBasis(self.highs.getBasis())
         return other
@@ -101,7 +107,9 @@ class Lp:
         """Return whether there is a solution. The solve may give up, and say no, once it is past `cutoff`."""
         self.highs.setOptionValue("objective_bound", cutoff)
         self._allow_interrupts()
-        status = self._run()
+        unperturbed = self.keeps_costs and self.highs.getBasis().valid
+        if not unperturbed or (status := self._run_unperturbed()) == Status.kIterationLimit:
+            status = self._run()
         if status not in (*_SOLVED, *_NO_SOLUTION, *_CUT_SHORT):  # a stale basis can do this
             self.highs.clearSolver()
             status = self._run()
@@ -119,6 +127,16 @@ class Lp:
         self.highs.run()
         self.iterations += max(self.highs.getInfo().simplex_iteration_count, 0) + 1
         return self.highs.getModelStatus()
+
+    def _run_unperturbed(self) -> Any:
+        """Where many costs tie, perturbing them spoils a good basis. But a solve may stall without it."""
+        options = {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_iteration_limit": self.height}
+        usual = {option: self.highs.getOptionValue(option)[1] for option in options}
+        _set_options(self.highs, options)
+        try:
+            return self._run()
+        finally:
+            _set_options(self.highs, usual)
 
     def _allow_interrupts(self) -> None:
         if (state := self.state) is None:
@@ -202,9 +220,13 @@ class Lp:
 
 def _quiet(options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, **options}.items():
-        highs.setOptionValue(option, value)
+    _set_options(highs, {"output_flag": False, **options})
     return highs
+
+
+def _set_options(highs: Any, options: dict[str, Any]) -> None:
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
 
 
 def _packed(coefs: Sparse) -> tuple[int, Array, Array, Array]:

@@ -22,7 +22,7 @@ def two_threads():
 def test_a_solve_limits_blas_and_restores_it(two_threads):
     seen = []
     rf.solve(rf.ieee24(3), gap=0.05, progress=lambda *figures: seen.append(blas_threads()))
-    assert seen and all(threads == {1} for threads in seen)
+    assert set().union(*seen) == {1}
     assert blas_threads() == {2}
 
 

@@ -163,13 +163,15 @@ class Master:
         Plans are added until the LP is within a share `tolerance` of the bound, or for so many `rounds`.
         Without `all_rows`, the solution may violate lazy rows, and only the bound is of use.
         """
-        self.bound = cutoff
+        self.bound, self.lp.lp.keeps_costs = cutoff, not self.by_plans
         if not self.plans.give_each_unit_one():
             return cutoff
         if not self.by_plans:
             return self._solve_core(tolerance, cutoff, rounds, all_rows)
         while self._solve_lp(np.inf):
             allowed = tolerance * abs(self.objective)
+            if self.objective > cutoff:  # a little more pricing may prove that
+                allowed = float(np.clip(self.objective - cutoff, allowed / 10, allowed))
             enough = self.plans.centre.bound >= cutoff or self.objective - self.plans.centre.bound <= allowed
             if enough or (rounds := rounds - 1) < 0 or not self.plans.add_better(allowed):
                 self.bound = min(self.plans.centre.bound, self.objective, cutoff)

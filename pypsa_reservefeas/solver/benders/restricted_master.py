@@ -36,7 +36,7 @@ class SavedBasis(NamedTuple):
 class RestrictedMaster:
     def __init__(self, state: SolveState) -> None:
         nothing = np.zeros(0)
-        self.lp = Lp(nothing, nothing, nothing, state, simplex_strategy=0)
+        self.lp = Lp.empty(state, simplex_strategy=0)
         self.cost, self.lower, self.upper = nothing, nothing, nothing  # by variable
         self.columns, self.vectors = np.zeros(0, _COLUMN), Sparse((0, 0))
         self.rows, self.coefs = np.zeros(0, _ROW), Sparse((0, 0))

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from pypsa_reservefeas.errors import SolverError
 from pypsa_reservefeas.problem.cubes import Array
@@ -18,11 +17,14 @@ from pypsa_reservefeas.solver.benders.merit_order import MeritOrder
 from pypsa_reservefeas.solver.benders.subproblems import SecondStageRows, Subproblems
 from pypsa_reservefeas.solver.flow_monitor import NO_KEYS
 from pypsa_reservefeas.solver.highs import Basis, Lp
-from pypsa_reservefeas.solver.linear_maps import Sparse, row_of_terms
+from pypsa_reservefeas.solver.linear_maps import Sparse, row_of_terms, selector
 
 TOLERANCE = 1e-6  # MW
+DUAL_TOLERANCE = 1e-7  # as HiGHS's
 LP_COLUMNS = 2000  # scenarios and snapshots share an LP up to this size, which spreads the cost of making one
+FEW_NEW = 0.2  # of the flow limits known so far
 PENALTY = 10  # a MW of violation costs this many times the dearest offer
+FAR = 0.05  # of the penalty: the reduced cost from which a y starts outside the LP
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,11 @@ class ScenarioDispatch:
         return (self.rows.first == self.rows.last) | (not hourly)
 
     def settle(self, hourly: bool) -> None:
-        """Keep the rows considered and the flow limits, as far as the penalty makes that worthwhile."""
+        """Keep the rows considered and the flow limits, as far as the penalty makes that worthwhile.
+
+        An `hourly` dispatch only gives a bound, so it stops screening the flows once that finds little.
+        """
+        screen = True
         while True:
             considered = self.considered(hourly)
             violated = (self.excess > 0) & considered & ~self.active
@@ -94,17 +100,19 @@ class ScenarioDispatch:
                 self.suspects = self.suspects | violated.any(axis=0)
                 self.active |= violated
                 self.resolve(violated, self.suspects & considered)
-            elif not self._monitor_flows():
+            elif screen and (found := self._monitor_flows()):
+                screen = not hourly or found > FEW_NEW * len(self.keys)
+            else:
                 return
 
-    def _monitor_flows(self) -> bool:
-        """Add the rows of the worst flow limits that are violated. Return whether there were any."""
+    def _monitor_flows(self) -> int:
+        """Add the rows of the worst flow limits that are violated, and return their number."""
         problems = self.subproblems
         if not problems.flows.families:
-            return False
+            return 0
         keys = problems.flows.worst_new(problems.values(self.x, self.y), self.keys, TOLERANCE)
         if not len(keys):
-            return False
+            return 0
         added = problems.flow_rows(keys)
         self._set_rows(self.rows + added)
         self.keys, self.suspects = np.concatenate([self.keys, keys]), np.pad(self.suspects, (0, len(keys)))
@@ -112,7 +120,7 @@ class ScenarioDispatch:
         self.duals, self.active, self.binding = (
             np.pad(array, ((0, 0), (0, len(keys)))) for array in (self.duals, self.active, self.binding)
         )
-        return True
+        return len(keys)
 
     def least_violation(self, chosen: Array) -> "ScenarioDispatch":
         """Return a copy in which the chosen scenarios violate their rows least, at any cost."""
@@ -136,23 +144,44 @@ class ScenarioDispatch:
         rows |= joining & (~hours @ self.spans.T == 0)
         rows &= np.isfinite(self.row_lower[todo]) | np.isfinite(self.row_upper[todo])
         self.active[todo] |= rows
-        free = hours[:, self.subproblems.snapshot] & (self.upper[todo] > self.lower[todo])
-        free &= (Sparse(rows) @ self.rows.on_y.astype(bool)).toarray()
-
-        # A run of snapshots that no row joins to another is an LP of its own. Small ones are solved together.
-        begins = np.ones(hours.shape, bool)
-        begins[:, 1:] = rows @ (self.spans[:, 1:] * self.spans[:, :-1]) == 0
-        run = begins.cumsum().reshape(hours.shape) - 1
-        (block, row), (owner, col) = np.nonzero(rows), np.nonzero(free)
-        row_run, col_run = run[block, self.rows.last[row]], run[owner, self.subproblems.snapshot[col]]
-        chunk = np.bincount(col_run, minlength=run.size).cumsum() // LP_COLUMNS
-        row_parts, col_parts = _grouped(chunk[row_run]), _grouped(chunk[col_run])
-        for number, cols in col_parts.items():
-            own = row_parts[number]
-            self._solve((todo[block[own]], row[own]), (todo[owner[cols]], col[cols]))
-        for number in row_parts.keys() - col_parts.keys():
-            self._price_stuck_rows((todo[block[row_parts[number]]], row[row_parts[number]]))
+        self._sift(todo, hours, rows)
         self.activity[todo] = (self.rows.on_y @ self.y[todo].T).T
+
+    def _sift(self, todo: Array, hours: Array, rows: Array) -> None:
+        """Solve some scenarios' snapshots with these rows, at first without the y that are far out of merit.
+
+        Those are most, such as each load's shedding. They enter where their reduced cost asks for it.
+        """
+        begins = np.ones(hours.shape, bool)  # a run of snapshots that no row joins to another stands alone
+        begins[:, 1:] = rows @ (self.spans[:, 1:] * self.spans[:, :-1]) == 0
+        run, snapshot = begins.cumsum().reshape(hours.shape) - 1, self.subproblems.snapshot
+        used = np.flatnonzero(rows.any(axis=0))
+        on_y = self.rows.on_y[used]
+        cols = np.flatnonzero(np.bincount(on_y.indices, minlength=len(snapshot)))
+        terms, at = Sparse(on_y[:, cols].T), np.ix_(todo, cols)
+        rows, row_run, col_run = rows[:, used], run[:, self.rows.last[used]], run[:, snapshot[cols]]
+        y, lower, upper, cost = self.y[at], self.lower[at], self.upper[at], self.cost[at]
+
+        def reduced_costs() -> Array:
+            return cost - (terms @ self.duals[np.ix_(todo, used)].T).T
+
+        free = hours[:, snapshot[cols]] & (upper > lower) & (terms.astype(bool) @ rows.T).T
+        inside = free & ((abs(reduced_costs()) < FAR * self.penalty) | self.basic[at])
+        unsolved = np.ones(run.size, bool)
+        while unsolved.any():
+            at_row, at_col = np.nonzero(rows & unsolved[row_run]), np.nonzero(inside & unsolved[col_run])
+            chunk = np.bincount(col_run[at_col], minlength=run.size).cumsum() // LP_COLUMNS
+            coefs, col_parts = _blocks(terms, len(todo), at_row, at_col), _grouped(chunk[col_run[at_col]])
+            for number, r in _grouped(chunk[row_run[at_row]]).items():
+                own_rows = todo[at_row[0][r]], used[at_row[1][r]]
+                if (c := col_parts.get(number)) is None:
+                    self._price_stuck_rows(own_rows)
+                else:
+                    self._solve(own_rows, (todo[at_col[0][c]], cols[at_col[1][c]]), coefs[c][:, r])
+            reduced = reduced_costs()
+            pays = (abs(reduced) > DUAL_TOLERANCE) & np.where(reduced < 0, y < upper, y > lower)
+            entering = free & ~inside & pays
+            inside, unsolved = inside | entering, np.bincount(col_run[entering], minlength=run.size) > 0
 
     def _price_stuck_rows(self, at: tuple[Array, Array]) -> None:
         """Rows with nothing free in them have the penalty as their dual if violated, and else none."""
@@ -160,39 +189,33 @@ class ScenarioDispatch:
         short, over = self.row_lower[at] - activity > TOLERANCE, activity - self.row_upper[at] > TOLERANCE
         self.duals[at] = self.penalty * (1.0 * short - over)
 
-    def _solve(self, at_row: tuple[Array, Array], at_col: tuple[Array, Array]) -> None:
-        """Solve one LP in the changes to y. The arguments are (scenario, row) and (scenario, y) pairs."""
-        height, width, y = len(at_row[0]), len(at_col[0]), self.y[at_col]
-        violations = np.zeros(2 * height)
-        lp = Lp(
-            np.concatenate([self.cost[at_col], violations + self.penalty]),
-            np.concatenate([self.lower[at_col] - y, violations]),
-            np.concatenate([self.upper[at_col] - y, violations + np.inf]),
-            presolve="off",
-        )
-        slack, activity = sparse.eye_array(height, format="csr"), self.activity[at_row]
-        coefs = sparse.hstack([self._coefficients(at_row, at_col), slack, -slack], format="csr")
-        lp.add_rows(coefs, self.row_lower[at_row] - activity, self.row_upper[at_row] - activity)
+    def _solve(self, at_row: tuple[Array, Array], at_col: tuple[Array, Array], coefs: Sparse) -> None:
+        """Solve one LP in the changes to y, of (scenario, row) and (scenario, y) pairs. `coefs` is by y."""
+        (width, height), y, activity = coefs.shape, self.y[at_col], self.activity[at_row]
+        lp = Lp.empty(presolve="off", simplex_scale_strategy=0)
+        lp.add_rows(Sparse((height, 0)), self.row_lower[at_row] - activity, self.row_upper[at_row] - activity)
+        lp.add_columns(self.cost[at_col], self.lower[at_col] - y, self.upper[at_col] - y, coefs)
+        slack = selector(np.arange(height), height)
+        for side in (slack, -slack):
+            lp.add_columns(np.full(height, self.penalty), 0, np.inf, side)
         if self.binding[at_row].any():
             lp.start_from(Basis(np.pad(self.basic[at_col], (0, 2 * height)), ~self.binding[at_row]))
         if not lp.solve():
             raise SolverError("A constraint's lower limit exceeds its upper limit in some scenario.")
         self.y[at_col] = np.clip(y + lp.x[:width], self.lower[at_col], self.upper[at_col])
+        self.activity[at_row] += (self.y[at_col] - y) @ coefs
         self.duals[at_row], basis = lp.duals, lp.basis
         self.basic[at_col], self.binding[at_row] = basis.columns[:width], ~basis.rows
 
-    def _coefficients(self, at_row: tuple[Array, Array], at_col: tuple[Array, Array]) -> Sparse:
-        """Return the rows' terms on the free y of their own scenario."""
-        scenarios, block = np.unique(np.concatenate([at_row[0], at_col[0]]), return_inverse=True)
-        row_block, col_block = np.split(block, [len(at_row[0])])
-        place = np.full((len(scenarios), self.y.shape[1]), -1, np.int32)
-        place[col_block, at_col[1]] = np.arange(len(col_block))
-        terms = self.rows.on_y[at_row[1]]
-        placed = place[row_block[row_of_terms(terms)], terms.indices]
-        starts = np.concatenate([[0], np.cumsum(placed >= 0)])[terms.indptr]
-        return Sparse(
-            (terms.data[placed >= 0], placed[placed >= 0], starts), shape=(len(row_block), len(col_block))
-        )
+
+def _blocks(terms: Sparse, count: int, at_row: tuple[Array, ...], at_col: tuple[Array, ...]) -> Sparse:
+    """Return the (y, row) `terms` of each (scenario, y) pair in the rows of its own scenario."""
+    place = np.full((count, terms.shape[1]), -1, np.int32)
+    place[at_row] = np.arange(len(at_row[0]))
+    own = terms[at_col[1]]
+    placed = place[at_col[0][row_of_terms(own)], own.indices]
+    starts = np.concatenate([[0], np.cumsum(placed >= 0)])[own.indptr]
+    return Sparse((own.data[placed >= 0], placed[placed >= 0], starts), shape=(own.shape[0], len(at_row[0])))
 
 
 def _grouped(labels: Array) -> dict[int, Array]:
