@@ -271,3 +271,16 @@ def with_twins(seed):
     units = [p.but(p_nom=50, p_init=d.pick(nan, 25), reserve_up_init=0, reserve_down_init=0) for p in units]
     twins = [Part(p.component, f"{p.name} {k}", p.columns | d.pick(*changes)) for p in units for k in "bc"]
     return base.but(nan, *units, *twins)
+
+
+def with_batteries_providing(seed):
+    """A case of the paper with more load, in which batteries hold reserve that the peak could use."""
+    d = Dice(seed)
+    base = of_the_paper(seed, d)
+    cells = [next(_storage(d)).but(reserve_provider=True, **FREE) for _ in range(2)]
+    cells = [
+        Part(p.component, f"cell {k}", p.columns | d.sometimes(0.3, p_min_pu=0)) for k, p in enumerate(cells)
+    ]
+    more = load(d.uncertain(d.series, 0, 120), "more", bus=d.bus())
+    products = [up(name="r0", mw=d.pick(5, 20), shortfall_cost=300), _product(d, "r1")]
+    return base.but(nan, *cells, more, reserves=products)

@@ -16,6 +16,7 @@ from tests.model.draw import (
     of_any_kind,
     of_the_paper,
     seeds,
+    with_batteries_providing,
     with_limits,
     with_twins,
     with_wind_providing,
@@ -33,6 +34,7 @@ MASTERS = {
 DRAWS = {
     "any kind": of_any_kind,
     "budgets, set points and risk": partial(with_limits, of_any_kind),
+    "batteries that provide": with_batteries_providing,
     "wind that provides": with_wind_providing,
     "curves and cold starts": partial(with_unit_data, curves="convex"),
 }

@@ -11,17 +11,26 @@ docs/bounds.md has the proof.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_reservefeas.problem.cubes import Array
+from pypsa_reservefeas.solver.benders.held_back import HeldBack
 from pypsa_reservefeas.solver.benders.merit_order import MeritOrder
 from pypsa_reservefeas.solver.benders.price_bands import band_edges, demand_steps
 from pypsa_reservefeas.solver.benders.stages import Stages
 from pypsa_reservefeas.solver.benders.subproblems import Subproblems
-from pypsa_reservefeas.solver.linear_maps import Affine, Sparse, diagonal, pick, selector, vstack
+from pypsa_reservefeas.solver.linear_maps import (
+    Affine,
+    Sparse,
+    diagonal,
+    pick,
+    selector,
+    side_by_side,
+    vstack,
+)
 
 BANDS_AT_THE_MARGIN = 4  # about how many bands of a row have an error at the same time
 
@@ -98,7 +107,8 @@ def merit_bound(
     ]
 
     allowed = error / max(len(merit.rows), 1) / BANDS_AT_THE_MARGIN
-    bands = list(_bands(stages, merit, length, demand, snapshot, weights, allowed, near))
+    held = HeldBack.of(stages, replace(problems, lower=lower, upper=upper), merit, ~moving)
+    bands = list(_bands(stages, merit, length, held, demand, snapshot, weights, allowed, near))
     step_hours = np.concatenate([np.zeros(0, int), *(np.full(len(b.cost), b.snapshot) for b in bands)])
 
     def joined(key: str) -> Array:
@@ -133,6 +143,7 @@ def _bands(
     stages: Stages,
     merit: MeritOrder,
     length: Affine,
+    held: HeldBack,
     demand: Affine,
     snapshot: Array,
     weights: Array,
@@ -155,8 +166,14 @@ def _bands(
             slope, expected[offers], float(spread), margin, allowed / max(weights.sum(), 1e-12)
         )
         if len(edges) > 1:
-            share, unmet = _mean_supply(edges, slope, fixed, needed)
-            gained = Sparse(np.diff(share, axis=0, prepend=0)) @ length.coefs[offers]
+            own = np.flatnonzero(held.row == row)
+            slope = side_by_side([slope, held.price[None, own]])
+            share, unmet = _mean_supply(
+                edges, slope, side_by_side([fixed, held.length.const[:, own]]), needed
+            )
+            gained = Sparse(np.diff(share, axis=0, prepend=0)) @ vstack(
+                [length.coefs[offers], held.length.coefs[own]]
+            )
             supply = gained - selector(np.zeros(1, int), len(share)).T @ demand.coefs[[row]]
             yield _Bands(snapshot[row], *_steps(edges, unmet, weights, allowed, Sparse(supply)))
 

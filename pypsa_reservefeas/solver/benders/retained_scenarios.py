@@ -25,7 +25,9 @@ class RetainedScenarios:
     def __init__(self, master: Master, steady: Array) -> None:
         """`steady` are second-stage rows whose y have fixed bounds. Storage's link snapshots."""
         rows = master.stages.subproblems.rows
-        self.own = np.unique(rows.on_y[steady[(rows.first < rows.last)[steady]]].indices)
+        linked = np.unique(rows.on_y[steady[(rows.first < rows.last)[steady]]].indices)
+        # The row that starts from the initial state of charge links nothing, but is the storage's too.
+        self.own = np.unique(rows.on_y[steady[np.diff(rows.on_y[steady][:, linked].indptr) > 0]].indices)
         terms = np.diff(rows.on_y[steady].indptr)
         which = steady[(terms > 0) & (np.diff(rows.on_y[steady][:, self.own].indptr) == terms)]
         self.master, self.which = master, which
@@ -87,6 +89,17 @@ class RetainedScenarios:
         y = selector(self.variables[scenario], lp.width)
         rows, room = problems.rows, -in_scenario(self.surplus.const)
         stored = shifted(rows.on_x.common[which], 0, lp.width) + rows.on_y[which][:, self.own] @ y
-        balanced = shifted(self.surplus.coefs, 0, lp.width) + self.on_own @ y
         self.master.join(stored, in_scenario(rows.lower)[which], in_scenario(rows.upper)[which])
-        self.master.join(balanced, np.full(len(room), -np.inf), room)
+        sums, width = self._surplus_sums, lp.width
+        self.master.require(-shifted(sums, 0, width) - shifted(Sparse(self.on_own @ y), 0, width), -room)
+
+    @cached_property
+    def _surplus_sums(self) -> Sparse:
+        """Variables for `surplus.coefs @ x`. Those sums are long, so the scenarios' rows share them."""
+        lp, stages, coefs = self.master.lp, self.master.stages, self.surplus.coefs
+        fall, rise = (
+            Affine(np.zeros((1, 1)), side).highest(stages.lower, stages.upper) for side in (-coefs, coefs)
+        )
+        sums = selector(lp.add_variables(np.zeros(len(rise)), -fall, rise), lp.width)
+        lp.add_rows(sums - shifted(coefs, 0, lp.width), 0, 0)
+        return sums
