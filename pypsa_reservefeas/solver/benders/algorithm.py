@@ -13,6 +13,7 @@ from pypsa_reservefeas.solver.incumbents import Incumbents
 from pypsa_reservefeas.solver.state import Infeasible
 
 ROUGHER = 3 * ROUGH  # for the first dive by column generation, which finds more plans on its way
+DEAR_DIVES = 15_000  # rows from which more cuts before the first dive cost less than a second dive
 ROUNDINGS = 3  # of the root, for as long as the schedule costs much more than the master expected
 STALLED = "the decomposition's cuts no longer close the gap"
 
@@ -50,14 +51,15 @@ def _first_bound(loop: CutLoop) -> None:
     master, budgets = loop.master, loop.recourse.multipliers.is_budget.any()
     _relax(loop, ROUGHER if master.by_plans else ROUGH, hourly=True)
     if budgets or len(loop.retained.own):  # a snapshot by itself may lean on energy that is spent by then
-        _relax(loop, ROUGH, hourly=False, rounds=5 if master.priced.any() or budgets else 2)
+        precision = 3 * loop.tolerance if master.lp.lp.height > DEAR_DIVES else ROUGH
+        _relax(loop, precision, hourly=False, rounds=5 if master.priced.any() or budgets else 2)
 
 
 def _round(loop: CutLoop, attempt: int) -> bool:
     """Dive from the root, and improve the bound. Return whether to do so again before branching."""
     state, master = loop.state, loop.master
     first_by_plans = master.by_plans and not attempt
-    master.solve(ROUGHER if first_by_plans else 4 * loop.tolerance)
+    state.update_bound(min(master.solve(ROUGHER if first_by_plans else 4 * loop.tolerance), state.cost))
     root = master.lp.basis
     expected = Dive(loop, loop.sets.widest, gently=attempt == 1).run(rounds=3 + 3 * attempt)
     master.lp.start_from(root)

@@ -141,7 +141,9 @@ class CutLoop:
             self._offer(x, outcome, cost)
             self.mispriced = (cost - priced) / abs(cost or 1) if outcome.feasible.all() else np.inf
         self.trial = Trial(x, cost if outcome.feasible.all() else np.inf, hourly)
-        self.trial = inner if inner and inner.cost < self.trial.cost else self.trial
+        self.trial = (
+            inner if inner and inner.hourly <= hourly and inner.cost < self.trial.cost else self.trial
+        )
         self.error = self.trial.cost - self.master.objective
         self._patience = PATIENCE if self.error > 3 * self.tolerance * abs(cost) else self._patience - 1
         learnt = recourse.learn(x, outcome, max(self.tolerance, precision / 4) * abs(cost))
@@ -166,11 +168,12 @@ class CutLoop:
         root: bool = False,
         hourly: bool = False,
         rounds: float = np.inf,
+        promising: float = -np.inf,
     ) -> float:
         """Add cuts and plans until the master is true to a share `precision`, and return its bound.
 
         It ends early within a share `margin` of the incumbent, or when a round moves nothing. At the `root`,
-        the bound holds for all.
+        the bound holds for all. Below a `promising` objective, a large error earns further, hourly `rounds`.
         """
         self.sets.limit(limits)
         master, last, done, self.error = self.master, np.zeros(0), 0, 0.0
@@ -198,13 +201,20 @@ class CutLoop:
             if np.array_equal(last, master.x) and wanted == precision:
                 return bound
             last, done = master.x, done + 1
+            if self._far_off(promising) and self.well_priced and self._separate_stably(True, precision):
+                continue
             learnt = self._separate_stably(hourly and not self.whole, precision)
             if wanted == precision and (not learnt or self.error < precision * abs(master.objective)):
                 return bound
-            if self.state.done or (done >= rounds and (root or self.state.values is not None)):
+            enough = done >= rounds and not self._far_off(promising)
+            if self.state.done or (enough and (root or self.state.values is not None)):
                 return bound
             if not learnt:
                 self.error = 0.0
+
+    def _far_off(self, promising: float) -> bool:
+        """Whether a commitment that may still be good has cost far more than the master expects."""
+        return self.master.objective < promising and self.error > self.state.allowance(promising) / 2
 
     def tighten(self) -> bool:
         """Add rounds of lift-and-project cuts at the root, and return whether they closed much of the gap."""
@@ -222,7 +232,9 @@ class CutLoop:
 
     def _separate_stably(self, hourly: bool, precision: float) -> bool:
         inner, master = self.trial, self.master
-        if inner is None or inner.hourly != hourly or self.error > 2 * FAR_OFF * abs(master.objective):
+        if inner is None or self.error > 2 * FAR_OFF * abs(master.objective):
+            return self.separate(hourly, precision)
+        if inner.hourly != hourly and not self.well_priced:
             return self.separate(hourly, precision)
         if self.whole and not np.allclose(inner.x[master.statuses], master.x[master.statuses]):
             return self.separate(hourly, precision)
@@ -263,5 +275,6 @@ class CutLoop:
 
     def settle(self, statuses: Array, rounds: float = np.inf) -> None:
         """Find a good schedule with these statuses, if it can beat the incumbent."""
-        precision = 2 * self.precision_for(self.master.objective)
-        self.converge(self.sets.fixing(statuses), precision, precision, rounds=rounds)
+        expected = self.master.objective
+        precision, promising = 2 * self.precision_for(expected), expected + self.state.allowance(expected)
+        self.converge(self.sets.fixing(statuses), precision, precision, rounds=rounds, promising=promising)
