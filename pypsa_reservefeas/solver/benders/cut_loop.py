@@ -251,8 +251,8 @@ class CutLoop:
         master, cost = self.master, self.master.objective
         if not self._may_reprice or self.well_priced or master.gives_way:
             return False
-        if pays := (averaged := self.recourse.refitted()).differs_from(self.recourse.multipliers):
-            self._reprice(averaged, master.x, cost)
+        if pays := (refitted := self.recourse.refitted()).differs_from(self.recourse.multipliers):
+            self._reprice(refitted, master.x, cost)
             master.solve(ROUGH)
             self._may_reprice = master.objective > cost - FAR_OFF * abs(cost)  # else the cuts were worth more
         return pays
