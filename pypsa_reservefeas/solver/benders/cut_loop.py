@@ -141,9 +141,8 @@ class CutLoop:
             self._offer(x, outcome, cost)
             self.mispriced = (cost - priced) / abs(cost or 1) if outcome.feasible.all() else np.inf
         self.trial = Trial(x, cost if outcome.feasible.all() else np.inf, hourly)
-        self.trial = (
-            inner if inner and inner.hourly <= hourly and inner.cost < self.trial.cost else self.trial
-        )
+        if inner and inner.cost < self.trial.cost and (hourly or not inner.hourly):  # hourly is no schedule
+            self.trial = inner
         self.error = self.trial.cost - self.master.objective
         self._patience = PATIENCE if self.error > 3 * self.tolerance * abs(cost) else self._patience - 1
         learnt = recourse.learn(x, outcome, max(self.tolerance, precision / 4) * abs(cost))

@@ -38,10 +38,9 @@ class HeldBack:
         def span(values: Array) -> tuple[Array, Array]:
             return by_row(np.minimum, terms, values, 0), by_row(np.maximum, terms, values, 0)
 
-        (ratio, top_ratio), (row, last_row) = (
-            span(terms.data / gain[terms.indices]),
-            span(place[terms.indices]),
-        )
+        # A row fits if it is a multiple of one balance's terms, and always cuts into the offers' full length.
+        ratio, top_ratio = span(terms.data / gain[terms.indices])
+        row, last_row = span(place[terms.indices])
         limit = np.where(ratio > 0, rows.upper[:, chosen], rows.lower[:, chosen])
         fits = (ratio == top_ratio) & (row == last_row) & np.isfinite(limit).all(axis=0)
         fullest = np.where(gain > 0, problems.upper.const, problems.lower.const)

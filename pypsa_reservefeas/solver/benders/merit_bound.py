@@ -168,12 +168,10 @@ def _bands(
         if len(edges) > 1:
             own = np.flatnonzero(held.row == row)
             slope = side_by_side([slope, held.price[None, own]])
-            share, unmet = _mean_supply(
-                edges, slope, side_by_side([fixed, held.length.const[:, own]]), needed
-            )
-            gained = Sparse(np.diff(share, axis=0, prepend=0)) @ vstack(
-                [length.coefs[offers], held.length.coefs[own]]
-            )
+            fixed = side_by_side([fixed, held.length.const[:, own]])
+            coefs = vstack([length.coefs[offers], held.length.coefs[own]])
+            share, unmet = _mean_supply(edges, slope, fixed, needed)
+            gained = Sparse(np.diff(share, axis=0, prepend=0)) @ coefs
             supply = gained - selector(np.zeros(1, int), len(share)).T @ demand.coefs[[row]]
             yield _Bands(snapshot[row], *_steps(edges, unmet, weights, allowed, Sparse(supply)))
 
